@@ -1,0 +1,51 @@
+"""What the package says about input: errors that stop the work, and notices that do not."""
+
+import difflib
+import reprlib
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """Input that breaks a rule. The message names the value, the rule and the remedy."""
+
+
+class LimitError(InputError):
+    """Valid input that is past a stated limit."""
+
+
+class Notice(UserWarning):
+    """Input was accepted under an assumption that its owner should know about."""
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 60
+_BRIEF.maxlevel = 2
+
+
+def show(value: Any) -> str:
+    """A user's value for a message: quoted, escaped and of bounded length."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
+    return _BRIEF.repr(value)
+
+
+def show_all(values: Iterable[Any], most: int = 12) -> str:
+    listed = list(values)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(map(show, listed[:most])) + rest
+
+
+def unknown(kind: str, value: Any, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest that is."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(value)[:200].casefold(), by_folded, n=1)
+    guess = f" Did you mean {show(by_folded[nearest[0]])}?" if nearest else ""
+    return InputError(
+        f"Unknown {kind} {show(value)}.{guess} Use one of {show_all(by_folded.values())}."
+    )

@@ -1,0 +1,167 @@
+"""What all our gates share: named registers, and Cirq's protocols from one decomposition."""
+
+import abc
+import functools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import cirq
+import sympy
+
+from mvmc_cirq.errors import InputError, show, show_all
+
+Qubits = Sequence[cirq.Qid]
+
+
+class Gate(cirq.Gate, abc.ABC):
+    """An immutable gate with named registers. Numbers in a register are big-endian.
+
+    A subclass is a frozen attrs class that gives `registers` and `_operations`.
+    """
+
+    # The tally in a run's cost to which one call of this gate or of its inverse adds, if any.
+    _counted_as: ClassVar[str | None] = None
+
+    @property
+    @abc.abstractmethod
+    def registers(self) -> Mapping[str, int]:
+        """The number of qubits in each register, in the order of the gate's qubits."""
+
+    @abc.abstractmethod
+    def _operations(self, *args: Any, **registers: Any) -> cirq.OP_TREE:
+        """The decomposition, given each register's qubits by name."""
+
+    def on_registers(self, **registers: Qubits) -> cirq.Operation:
+        """The gate applied to the named registers. An empty register may be left out."""
+        for name in registers.keys() - self.registers.keys():
+            raise InputError(
+                f"{type(self).__name__} has no register {show(name)}. "
+                f"Use {show_all(self.registers)}."
+            )
+        for name, size in self.registers.items():
+            if len(registers.get(name, ())) != size:
+                raise InputError(
+                    f"The register {name!r} of {type(self).__name__} was given "
+                    f"{len(registers.get(name, ()))} qubits. Give it {size}."
+                )
+        return self.on(*(q for name in self.registers for q in registers.get(name, ())))
+
+    def split(self, qubits: Qubits) -> dict[str, Qubits]:
+        """The qubits of each register, given all the gate's qubits in order."""
+        return dict(zip(self.registers, cut(qubits, list(self.registers.values()))))
+
+    def _callees_(self) -> Counter[cirq.Gate]:
+        """How often the decomposition uses each gate. Long sequences count without unrolling."""
+        operations = self._decompose_(cirq.LineQubit.range(self._num_qubits_()))
+        return Counter(op.gate for op in operations if op.gate is not None)
+
+    def _num_qubits_(self) -> int:
+        return sum(self.registers.values())
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (2,) * self._num_qubits_()
+
+    def _decompose_(self, qubits: Qubits) -> list[cirq.Operation]:
+        return list(cirq.flatten_to_ops(self._operations(**self.split(qubits))))
+
+    def _has_unitary_(self) -> bool:
+        return not self._symbols
+
+    # Without these two, Cirq would unroll the gate to look for a measurement in it.
+    def _is_measurement_(self) -> bool:
+        return False
+
+    def _measurement_key_objs_(self) -> frozenset[cirq.MeasurementKey]:
+        return frozenset()
+
+    def __pow__(self, exponent: Any) -> Any:
+        if exponent == 1:
+            return self
+        return Inverse(self) if exponent == -1 else NotImplemented
+
+    def _label(self) -> str:
+        return type(self).__name__
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
+        wires = [name for name, size in self.registers.items() for _ in range(size)]
+        return (f"{self._label()}:{wires[0]}", *wires[1:]) if wires else ()
+
+    def _fields(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+
+    @functools.cached_property
+    def _symbols(self) -> frozenset[str]:
+        return frozenset(_symbols_in(tuple(self._fields().values())))
+
+    def _is_parameterized_(self) -> bool:
+        return bool(self._symbols)
+
+    def _parameter_names_(self) -> frozenset[str]:
+        return self._symbols
+
+    def _resolve_parameters_(self, resolver: cirq.ParamResolver, recursive: bool) -> Self:
+        fields = {k: _resolved(v, resolver, recursive) for k, v in self._fields().items()}
+        return type(self)(**fields)
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return "mvmc_cirq"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return self._fields()
+
+
+def _symbols_in(value: Any) -> Iterator[str]:
+    if isinstance(value, tuple):
+        for item in value:
+            if type(item) is not float:
+                yield from _symbols_in(item)
+    elif isinstance(value, sympy.Expr | cirq.Gate):
+        yield from cirq.parameter_names(value)
+
+
+def _resolved(value: Any, resolver: cirq.ParamResolver, recursive: bool) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_resolved(item, resolver, recursive) for item in value)
+    if isinstance(value, sympy.Expr | cirq.Gate):
+        return cirq.resolve_parameters(value, resolver, recursive)
+    return value
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class Inverse(Gate):
+    """U†, for one of our gates U. Write `gate**-1` to get one."""
+
+    gate: Gate
+
+    @property
+    def registers(self) -> Mapping[str, int]:
+        return self.gate.registers
+
+    def _operations(self, **registers: Qubits) -> cirq.OP_TREE:
+        return cirq.inverse(list(cirq.flatten_to_ops(self.gate._operations(**registers))))
+
+    def _callees_(self) -> Counter[cirq.Gate]:
+        return Counter({cirq.inverse(gate): n for gate, n in self.gate._callees_().items()})
+
+    def __pow__(self, exponent: Any) -> Any:
+        return self.gate**-exponent if exponent in (1, -1) else NotImplemented
+
+    def _label(self) -> str:
+        return f"{self.gate._label()}†"
+
+
+def cut(qubits: Qubits, sizes: Sequence[int]) -> list[Qubits]:
+    """Consecutive slices of the given sizes."""
+    parts, start = [], 0
+    for size in sizes:
+        parts.append(qubits[start : start + size])
+        start += size
+    return parts
+
+
+def bits_for(count: int) -> int:
+    """The qubits that hold the numbers 0 to count - 1."""
+    return max(count - 1, 0).bit_length()

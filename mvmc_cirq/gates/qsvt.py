@@ -1,0 +1,107 @@
+"""Block encodings, and the quantum singular value transformation (Gilyén et al., arXiv:1806.01838)."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import attrs
+import cirq
+
+from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.gates.base import Gate, Qubits
+from mvmc_cirq.gates.signal import SignalRotation, equatorial_rotation, scratch_needed
+from mvmc_cirq.polynomials.polynomial import Polynomial, check_error
+from mvmc_cirq.polynomials.rotations import solve_rotations, symmetric_coefficients
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class BlockEncoding(Gate):
+    """A gate U, read as the matrix B = <0|_flags U |0>_ancillas.
+
+    Attributes:
+        gate: U. It is only called and inverted.
+        ancillas: The places, among U's qubits, of those that start at |0>.
+        flags: The places of those that are projected on |0> afterwards. By default the ancillas.
+    """
+
+    gate: cirq.Gate
+    ancillas: tuple[int, ...] = attrs.field(converter=tuple)
+    flags: tuple[int, ...] = attrs.field(
+        default=attrs.Factory(lambda self: self.ancillas, takes_self=True), converter=tuple
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.gate, cirq.Gate):
+            raise InputError(f"The block is {show(self.gate)}. Give a `cirq.Gate`.")
+        size = cirq.num_qubits(self.gate)
+        for name, places in (("ancillas", self.ancillas), ("flags", self.flags)):
+            if len(set(places) & set(range(size))) < len(places):
+                raise InputError(f"{name} is {show(places)}. Give distinct places below {size}.")
+
+    @property
+    def registers(self) -> Mapping[str, int]:
+        return {"block": cirq.num_qubits(self.gate)}
+
+    def _operations(self, block: Qubits) -> cirq.OP_TREE:
+        return self.gate.on(*block)
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class QSVT(Gate):
+    """Applies an even or odd complex polynomial P to the singular values of B = Σ σ |u><v|.
+
+    With the signal at |0> before and after, an even P gives Σ P(σ) |v><v| between ancillas at |0>,
+    and an odd P gives Σ P(σ) |u><v| from ancillas at |0> to flags at |0>. It calls the block and its
+    inverse `degree` times in all, never controlled. The scratch qubit starts and ends at |0>.
+
+    Attributes:
+        block: The encoding of B.
+        polynomial: P, at most 1 in modulus on [-1, 1].
+        error: How far the polynomial that the rotations realise may be from P.
+    """
+
+    block: BlockEncoding
+    polynomial: Polynomial
+    error: float = attrs.field(default=1e-6, converter=check_error)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.block, BlockEncoding) or not isinstance(self.polynomial, Polynomial):
+            raise InputError(
+                f"QSVT was given {show(self.block)} and {show(self.polynomial)}. "
+                "Give a `BlockEncoding` and a `Polynomial`, such as `Chebyshev([0, 0.5])`."
+            )
+        if not self.polynomial.has_parity():
+            raise InputError(
+                f"The polynomial {show(self.polynomial)} has both even and odd terms, and QSVT "
+                "needs one parity. Apply its even and odd parts apart, or use `DoubleAngle`."
+            )
+
+    @property
+    def registers(self) -> Mapping[str, int]:
+        widest = max(len(self.block.ancillas), len(self.block.flags))
+        return {**self.block.registers, "signal": 1, "scratch": scratch_needed(widest)}
+
+    def _operations(self, block: Qubits, signal: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+        rotations = solve_rotations(symmetric_coefficients(self.polynomial), self.error)
+        turns = list(zip(rotations.angles.tolist(), rotations.axes.tolist()))
+        calls = self.block.on(*block), self.block.on(*block) ** -1
+        tested = [[block[i] for i in places] for places in (self.block.flags, self.block.ancillas)]
+        yield cirq.X(*signal), equatorial_rotation(*turns[0]).on(*signal)
+        for k, turn in enumerate(turns[1:]):
+            yield calls[k % 2]
+            # The first and last reflections would act on the very states that they leave alone.
+            qubits = tested[k % 2] if k + 2 < len(turns) else []
+            spare = scratch[: scratch_needed(len(qubits))]
+            yield SignalRotation(len(qubits), *turn).on(*signal, *qubits, *spare)
+
+    def _callees_(self) -> Counter[cirq.Gate]:
+        degree = self.polynomial.degree
+        # Any angle stands for all: the count of gates does not depend on it.
+        counts = Counter[cirq.Gate]({cirq.X: 1, equatorial_rotation(1, 0): 1})
+        counts[self.block], counts[self.block**-1] = (degree + 1) // 2, degree // 2
+        counts[SignalRotation(len(self.block.flags), 1, 0)] += degree // 2
+        counts[SignalRotation(len(self.block.ancillas), 1, 0)] += max(degree - 1, 0) // 2
+        counts[SignalRotation(0, 1, 0)] += min(degree, 1)
+        return +counts
+
+    def _label(self) -> str:
+        return f"QSVT(degree {self.polynomial.degree})"

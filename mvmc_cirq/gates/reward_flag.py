@@ -1,0 +1,172 @@
+"""Turns a state's d rewards and the d probes into the mean of one flag qubit."""
+
+import abc
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import cirq
+import numpy as np
+
+from mvmc_cirq.errors import InputError
+from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
+from mvmc_cirq.gates.loader import DistributionLoader
+from mvmc_cirq.gates.oracles import ProbabilityOracle
+from mvmc_cirq.gates.select import Select
+from mvmc_cirq.gates.table import ROUNDING, Table, as_table, entries, width
+from mvmc_cirq.problem.values import Floats
+
+
+class RewardFlag(Gate):
+    """A gate F on the registers state, probes and work, with <0|F† Z F|0> = Σ_j x_j a_j(s).
+
+    Z acts on the qubit `flag`, and |0> is that of the work register. The result is diagonal in the
+    state s and the probes, up to a term that does not depend on the probes. A probe of one qubit
+    stands for x = 1 at |0> and -1 at |1>; one of n qubits runs evenly from 1 down to -1.
+    """
+
+    @property
+    @abc.abstractmethod
+    def flag(self) -> int:
+        """The place of the flag among the gate's qubits. It may be a probe's qubit."""
+
+
+def _default_sizes(gate: "TableRewardFlag") -> Any:
+    rows: list[Any] = []
+    for row in gate.table:
+        known = [abs(a) for a in row or () if isinstance(a, float)]
+        share = max(1 - sum(known), 0) / max(len(row or ()) - len(known), 1)
+        rows.append(row and [abs(a) if isinstance(a, float) else share for a in row])
+    return rows
+
+
+def _has_symbols(gate: "TableRewardFlag") -> bool:
+    return any(not isinstance(value, float) for _, _, value in entries(gate.table))
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class TableRewardFlag(RewardFlag):
+    """The `RewardFlag` with a_j(s) = table[s][j], whose rows have ℓ1 norm at most 1.
+
+    It draws j in proportion to the size of its reward, draws a sign, and makes probe j times that
+    sign the flag. So all d coordinates cost what one does. The two draws together are one call of
+    a distribution oracle over the pairs (j, sign). If each state earns a coordinate of its own,
+    as in occupancy, the state register already is j.
+
+    Attributes:
+        table: A row of d signed entries for each state, or None where the state never occurs.
+        probe_size: The qubits of each probe.
+        sizes: Bounds on the entries' absolute values, for symbols. By default the symbols in a
+            row share evenly what its numbers leave of 1.
+        signed: Whether to draw a sign even if it is always plus. Set by default where there are
+            symbols, so that resolving them never changes the registers.
+    """
+
+    table: Table = attrs.field(converter=as_table)
+    probe_size: int = attrs.field(default=1, validator=attrs.validators.ge(1))
+    sizes: Table = attrs.field(
+        default=attrs.Factory(_default_sizes, takes_self=True), converter=as_table, repr=False
+    )
+    signed: bool = attrs.field(default=attrs.Factory(_has_symbols, takes_self=True), repr=False)
+
+    _counted_as = "reward"
+
+    def __attrs_post_init__(self) -> None:
+        norms = self._sizes.sum(axis=1)
+        if norms.max() > 1 + ROUNDING:
+            raise InputError(
+                f"table[{norms.argmax()}] has ℓ1 norm {norms.max():g}, and at most 1 is allowed. "
+                "Divide the table by its largest norm."
+            )
+        for s, j, value in entries(self.table):
+            if isinstance(value, float) and abs(value) > self._sizes[s, j] + ROUNDING:
+                raise InputError(
+                    f"table[{s}][{j}] is {value:g}, beyond its bound of {self._sizes[s, j]:g}. "
+                    "Give larger sizes."
+                )
+
+    @functools.cached_property
+    def _sizes(self) -> Floats:
+        return np.array([row or [0.0] * width(self.table) for row in self.sizes], dtype=float)
+
+    @functools.cached_property
+    def _own_coordinates(self) -> list[int | None] | None:
+        """Each state's coordinate, if no state has two and no two states share one."""
+        earns = self._sizes > 0
+        if earns.sum(axis=0).max() != 1 or earns.sum(axis=1).max() != 1:
+            return None
+        return [int(row.argmax()) if row.any() else None for row in earns]
+
+    @functools.cached_property
+    def _draws(self) -> Floats:
+        """The probability of each j in each state; a single row where one serves all states."""
+        largest = self._sizes.max(axis=0, keepdims=True)
+        weights = (largest if largest.sum() <= 1 + ROUNDING else self._sizes).copy()
+        weights[~weights.any(axis=1), 0] = 1
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    @functools.cached_property
+    def _sign(self) -> ProbabilityOracle | None:
+        """Draws 1 for minus, so that the sign's mean is the reward over its chance to be drawn."""
+        own, rows = self._own_coordinates, []
+        for s, row in enumerate(self.table):
+            if row is None:
+                means: Any = None
+            elif own:
+                means = [0.0 if (j := own[s]) is None else row[j]]
+            else:
+                chances = self._draws[s % len(self._draws)].tolist()
+                means = [(a or 0.0) / q if q else None for a, q in zip(row, chances)]
+            rows.append(means and [None if m is None else (1 - m) / 2 for m in means])
+        oracle = ProbabilityOracle(rows)
+        return oracle if self.signed or _ever_minus(oracle) else None
+
+    @functools.cached_property
+    def _select(self) -> Select:
+        count = width(self.table)
+        return Select(self._own_coordinates or range(count), count, self.probe_size)
+
+    @property
+    def _work_sizes(self) -> tuple[int, int, int]:
+        drawn = 0 if self._own_coordinates else bits_for(width(self.table))
+        return drawn, int(self._sign is not None), bits_for(self.probe_size)
+
+    @property
+    def registers(self) -> Mapping[str, int]:
+        return {
+            "state": bits_for(len(self.table)),
+            "probes": width(self.table) * self.probe_size,
+            "work": sum(self._work_sizes),
+        }
+
+    @property
+    def flag(self) -> int:
+        return self.registers["state"] + self._select.output * self.probe_size
+
+    def _operations(self, state: Qubits, probes: Qubits, work: Qubits) -> cirq.OP_TREE:
+        coordinate, sign, digit = cut(work, self._work_sizes)
+        if coordinate and len(self._draws) == 1:
+            yield DistributionLoader(self._draws).on(*coordinate)
+        elif coordinate:
+            draws = [row and chances for row, chances in zip(self.table, self._draws.tolist())]
+            yield DistributionLoader(draws).on(*state, *coordinate)
+        if self._sign:
+            yield self._sign.on(*state, *coordinate, *sign)
+        yield probe_to_flag(self._select, state if self._own_coordinates else coordinate, probes, digit)
+        if sign:
+            yield cirq.CNOT(sign[0], probes[self.flag - len(state)])
+
+
+def _ever_minus(sign: ProbabilityOracle) -> bool:
+    return any(not isinstance(p, float) or p > 1e-14 for _, _, p in entries(sign.table))
+
+
+def probe_to_flag(select: Select, index: Qubits, probes: Qubits, digit: Qubits) -> cirq.OP_TREE:
+    """Gives the first qubit of the output probe the mean x_j, for the j that `index` selects."""
+    yield select.on(*index, *probes)
+    if digit:
+        size = select.size
+        weights = 2.0 ** np.arange(size)[::-1] / (2**size - 1)
+        yield DistributionLoader([weights]).on(*digit)
+        yield Select(range(size), size).on(*digit, *probes[select.output * size :][:size])

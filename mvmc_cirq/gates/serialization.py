@@ -1,0 +1,21 @@
+"""Lets `cirq.read_json` open circuits that hold our gates."""
+
+import inspect
+from collections.abc import Iterator
+
+from mvmc_cirq.gates.base import Gate
+from mvmc_cirq.polynomials import Polynomial
+
+
+def json_resolver(cirq_type: str) -> type | None:
+    """The class of ours that a "cirq_type" names. Importing `mvmc_cirq.gates` registers this."""
+    classes = (*own_subclasses(Gate), *own_subclasses(Polynomial))
+    return next((cls for cls in classes if cirq_type == f"mvmc_cirq.{cls.__name__}"), None)
+
+
+def own_subclasses(base: type) -> Iterator[type]:
+    """This package's concrete classes below `base`."""
+    for cls in base.__subclasses__():
+        if not inspect.isabstract(cls) and cls.__module__.startswith("mvmc_cirq."):
+            yield cls
+        yield from own_subclasses(cls)

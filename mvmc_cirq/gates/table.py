@@ -1,0 +1,84 @@
+"""The tables that gates hold: nested tuples of numbers and sympy expressions."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import sympy
+
+from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.problem.values import as_number
+
+Entry: TypeAlias = float | sympy.Expr
+Row: TypeAlias = tuple[Entry, ...]
+# None marks a row or an entry that is never read, which leaves the circuit free there.
+Table: TypeAlias = tuple[tuple[Entry | None, ...] | None, ...]
+
+ROUNDING = 1e-9
+
+
+def as_entry(value: Any, what: str = "The value") -> Entry:
+    if isinstance(value, sympy.Expr) and value.free_symbols:
+        return value
+    return as_number(value, what)
+
+
+def as_row(values: Any) -> Row:
+    return tuple(as_entry(v, f"Entry {i}") for i, v in enumerate(_items(values, "The list")))
+
+
+def as_table(values: Any) -> Table:
+    """A table whose rows have one length, and of which at least one is given."""
+    table = tuple(
+        None
+        if row is None
+        else tuple(
+            None if value is None else as_entry(value, f"table[{i}][{j}]")
+            for j, value in enumerate(_items(row, f"table[{i}]"))
+        )
+        for i, row in enumerate(_items(values, "The table"))
+    )
+    lengths = sorted({len(row) for row in table if row is not None})
+    if len(lengths) != 1 or lengths == [0]:
+        raise InputError(f"The table's rows have lengths {lengths}. Give them one length, from 1.")
+    return table
+
+
+def _items(values: Any, what: str) -> Iterable[Any]:
+    for method in ("toarray", "to_numpy", "tolist"):
+        values = getattr(values, method)() if hasattr(values, method) else values
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{what} is {show(values)}, not a list. Give a list.")
+    return values
+
+
+def width(table: Table) -> int:
+    return next(len(row) for row in table if row is not None)
+
+
+def entries(table: Table) -> Iterator[tuple[int, int, Entry]]:
+    """The row, column and value of each entry that is given."""
+    for i, row in enumerate(table):
+        yield from ((i, j, value) for j, value in enumerate(row or ()) if value is not None)
+
+
+def row_sums(table: Table) -> Iterator[tuple[int, Entry]]:
+    for i, row in enumerate(table):
+        if row is not None:
+            yield i, as_entry(sum(value for value in row if value is not None))
+
+
+def check_entries(table: Table, bound: float) -> None:
+    """Refuses a number outside [0, bound]. A symbol is checked when it is resolved."""
+    for i, j, value in entries(table):
+        if isinstance(value, float) and not -ROUNDING <= value / bound <= 1 + ROUNDING:
+            raise InputError(
+                f"table[{i}][{j}] is {value:g}; it must be from 0 to {bound:g}. "
+                "Correct the entry or the bound."
+            )
+
+
+def check_distributions(table: Table) -> None:
+    check_entries(table, bound=1)
+    for i, total in row_sums(table):
+        if isinstance(total, float) and abs(total - 1) > ROUNDING:
+            raise InputError(f"table[{i}] sums to {total:.10g}, not to 1. Divide it by its sum.")

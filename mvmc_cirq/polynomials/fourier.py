@@ -1,0 +1,88 @@
+"""The nonlinear Fourier transform on SU(2), and its inverse.
+
+A sequence F stands for the product over k of [[1, F_k z^k], [-conj(F_k) z^-k, 1]] / √(1 + |F_k|²).
+The product's second column is a pair of polynomials in z, here called (upper, lower), with
+|upper|² + |lower|² = 1 on the unit circle. Coefficients run from z^0 up.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from mvmc_cirq.polynomials.polynomial import Complexes
+
+_STRIP_DIRECTLY = 96
+
+
+def forward(sequence: Complexes) -> tuple[Complexes, Complexes]:
+    """The column (upper, lower), by multiplying neighbours in a tree."""
+    padded = np.zeros(2 ** math.ceil(math.log2(len(sequence))), dtype=complex)
+    padded[: len(sequence)] = sequence
+    lower = (1 / np.sqrt(1 + np.abs(padded) ** 2)).astype(complex)[:, None]
+    upper = padded[:, None] * lower
+    while len(upper) > 1:
+        upper, lower = _join((upper[::2], lower[::2]), (upper[1::2], lower[1::2]))
+    return upper[0, : len(sequence)], lower[0, : len(sequence)]
+
+
+def complete(upper: Complexes, grid: int) -> Complexes:
+    """The `lower` with no root in the unit disc, by Weiss's method on `grid` points.
+
+    Its logarithm is analytic in the disc, so it follows from its real part on the circle.
+    """
+    values = fft.fft(upper, grid)
+    log_modulus = 0.5 * np.log(np.maximum(1 - values.real**2 - values.imag**2, 1e-300))
+    series = fft.ihfft(log_modulus)[: grid // 2]
+    series[1:] *= 2
+    return fft.ifft(np.exp(fft.fft(series, grid)))[: len(upper)]
+
+
+def inverse(upper: Complexes, lower: Complexes) -> Complexes:
+    """The sequence with this column, in time n log² n. Stable when `lower` is `complete`'s."""
+    return _invert(upper, lower)[0]
+
+
+def _invert(upper: Complexes, lower: Complexes) -> tuple[Complexes, tuple[Complexes, Complexes]]:
+    """The first len(upper) terms of the sequence, which need no later coefficients; and their column."""
+    size = len(upper)
+    if size <= _STRIP_DIRECTLY:
+        return _strip(upper, lower)
+    half = size // 2
+    head, first = _invert(upper[:half], lower[:half])
+    points = fft.next_fast_len(size)  # What wraps around lands below `half`, which is dropped.
+    u, v, a, b = (fft.fft(p, points) for p in (upper, lower, *first))
+    rest_upper = fft.ifft(b * u - a * v)[half:size]
+    rest_lower = fft.ifft(a.conj() * u + b.conj() * v)[: size - half]
+    tail, second = _invert(rest_upper, rest_lower)
+    return np.concatenate([head, tail]), _join(first, second)
+
+
+def _strip(upper: Complexes, lower: Complexes) -> tuple[Complexes, tuple[Complexes, Complexes]]:
+    """Takes off one rotation at a time, and collects their inverse product along the way."""
+    size = len(upper)
+    # Each row holds three polynomials: the column's entry, and the two of the inverse product.
+    rows = np.zeros((2, 4 * size), dtype=complex)
+    rows[0, :size], rows[1, :size] = upper, lower
+    rows[0, 2 * size] = rows[1, 3 * size] = 1
+    sequence = np.empty(size, dtype=complex)
+    for k in range(size):
+        top, bottom = rows[0, k:], rows[1, : 4 * size - k]  # The offset divides the top by z.
+        term = sequence[k] = complex(top[0]) / complex(bottom[0])
+        change = term * bottom
+        bottom += term.conjugate() * top
+        top -= change
+    scale = np.prod(1 / np.sqrt(1 + np.abs(sequence) ** 2))
+    return sequence, (-scale * rows[0, 3 * size :], scale * rows[0, 2 * size : 3 * size])
+
+
+def _join(
+    first: tuple[Complexes, Complexes], second: tuple[Complexes, Complexes]
+) -> tuple[Complexes, Complexes]:
+    """The column of one sequence followed by another. Leading axes are batches."""
+    shift = first[0].shape[-1]
+    size = shift + second[0].shape[-1]
+    points = fft.next_fast_len(size)
+    delayed = np.concatenate([np.zeros_like(first[0]), second[0]], axis=-1)
+    a, b, c, d = (fft.fft(p, points) for p in (*first, delayed, second[1]))
+    return fft.ifft(b.conj() * c + a * d)[..., :size], fft.ifft(b * d - a.conj() * c)[..., :size]

@@ -1,0 +1,67 @@
+"""The Jacobi-Anger approximation of exp(itx)."""
+
+import bisect
+import functools
+import math
+
+import attrs
+import numpy as np
+from scipy import special
+
+from mvmc_cirq.polynomials.polynomial import Complexes, Polynomial, check_error
+from mvmc_cirq.problem.values import as_number
+
+# The series is divided by 1 + s, with s this many times its tail, to keep it clear of 1.
+_SHRINK = 1.2
+
+
+@attrs.frozen(slots=False)
+class JacobiAnger(Polynomial):
+    """The polynomial within `error` of exp(i · time · x) on [-1, 1], and below 1 in modulus.
+
+    It is the series J_0(t) + 2 Σ_k i^k J_k(t) T_k(x) (DLMF 10.12.3), cut at the first degree
+    where a bound on the tail allows, and shrunk slightly.
+    """
+
+    time: float = attrs.field(converter=functools.partial(as_number, what="time"))
+    error: float = attrs.field(converter=check_error)
+
+    @functools.cached_property
+    def degree(self) -> int:
+        time, allowed = abs(self.time), self.error / (1 + _SHRINK)
+        degrees = range(math.floor(time), math.ceil(time + 20 * time ** (1 / 3) + 30))
+        return degrees[bisect.bisect_left(degrees, True, key=lambda k: _tail(time, k) <= allowed)]
+
+    def chebyshev(self) -> Complexes:
+        k = np.arange(self.degree + 1)
+        coefficients = 2 * np.array([1, 1j, -1, -1j])[k % 4] * _bessel_row(self.time, self.degree)
+        coefficients[0] /= 2
+        shrink = max(_SHRINK * _tail(abs(self.time), self.degree), self.error / 4)
+        return coefficients / (1 + shrink)
+
+
+def _tail(time: float, degree: int) -> float:
+    """A bound on 2 Σ_{k > degree} |J_k(t)|, for degree + 1 > t ≥ 0.
+
+    Past k = t the J_k are positive, and by Turán's inequality their ratios fall, so the geometric
+    series with the first ratio lies above them.
+    """
+    first, second = _bessel_above(degree + 1, time), _bessel_above(degree + 2, time)
+    return 2 * first / (1 - second / first) if first > 0 else 0.0
+
+
+def _bessel_above(order: int, time: float) -> float:
+    """J_order(time) for an order above the time."""
+    if time < 1e7:
+        return float(special.jv(order, time))
+    # SciPy loses its digits here. The Airy form (DLMF 10.19.8) is good to order^(-2/3).
+    scale = (2 / order) ** (1 / 3)
+    return float(scale * special.airy(scale * (order - time))[0])
+
+
+def _bessel_row(time: float, degree: int) -> np.ndarray:
+    """J_0(t) to J_degree(t), as the Fourier coefficients of exp(it sin θ)."""
+    size = 2 ** math.ceil(math.log2(2 * degree + 20 * abs(time) ** (1 / 3) + 64))
+    angles = np.arange(size, dtype=np.longdouble) * (8 * np.arctan(np.longdouble(1)) / size)
+    samples = np.exp(1j * (time * np.sin(angles))).astype(complex)
+    return np.fft.fft(samples).real[: degree + 1] / size

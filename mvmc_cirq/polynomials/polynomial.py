@@ -1,0 +1,101 @@
+"""Complex polynomials on [-1, 1], in the Chebyshev basis."""
+
+import abc
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mvmc_cirq.errors import InputError, show
+
+Complexes = NDArray[np.complex128]
+
+
+class Polynomial(abc.ABC):
+    """P(x) = Σ_k c_k T_k(x): an immutable value whose degree is known before its coefficients."""
+
+    @property
+    @abc.abstractmethod
+    def degree(self) -> int:
+        """The index of the last coefficient."""
+
+    @abc.abstractmethod
+    def chebyshev(self) -> Complexes:
+        """The degree + 1 coefficients c_k."""
+
+    def has_parity(self) -> bool:
+        """Whether P is even or odd."""
+        return not self.chebyshev()[(self.degree + 1) % 2 :: 2].any()
+
+    def __call__(self, x: ArrayLike) -> Complexes:
+        return np.polynomial.chebyshev.chebval(np.asarray(x, dtype=float), self.chebyshev())
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return "mvmc_cirq"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+
+
+def as_coefficients(values: Any) -> tuple[complex, ...]:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.array([])
+    if array.ndim != 1 or not array.size or array.dtype.kind not in "iufc":
+        raise InputError(f"The coefficients are {show(values)}. Give a list of numbers.")
+    if not np.isfinite(array).all():
+        raise InputError(f"The coefficients {show(values)} are not all finite. Correct them.")
+    return tuple(map(complex, array))
+
+
+def _trimmed(values: Any) -> tuple[complex, ...]:
+    coefficients = np.array(as_coefficients(values))
+    # Fitting an even or odd function leaves rounding noise in the other half.
+    coefficients[np.abs(coefficients) < 1e-14] = 0
+    return tuple(map(complex, np.trim_zeros(coefficients, "b"))) or (0j,)
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class Chebyshev(Polynomial):
+    """The polynomial with the given Chebyshev coefficients, lowest first."""
+
+    coefficients: tuple[complex, ...] = attrs.field(converter=_trimmed)
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    def chebyshev(self) -> Complexes:
+        return np.array(self.coefficients)
+
+
+@attrs.frozen(slots=False)
+class DoubleAngle(Polynomial):
+    """The even polynomial P(2x² - 1), of twice the degree of P.
+
+    If x is the amplitude of a flag's 0, then 2x² - 1 is the flag's mean <Z>.
+    """
+
+    inner: Polynomial
+
+    @property
+    def degree(self) -> int:
+        return 2 * self.inner.degree
+
+    def chebyshev(self) -> Complexes:
+        coefficients = np.zeros(self.degree + 1, dtype=complex)
+        coefficients[::2] = self.inner.chebyshev()
+        return coefficients
+
+    def has_parity(self) -> bool:
+        return True
+
+
+def check_error(error: Any) -> float:
+    """An approximation error that double precision can certify."""
+    if isinstance(error, bool) or not isinstance(error, int | float) or not 1e-12 <= error < 1:
+        raise InputError(f"error is {show(error)}. Give a number from 1e-12 and below 1.")
+    return float(error)

@@ -1,0 +1,111 @@
+"""How close an estimate must be, and how sure."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvmc_cirq.errors import InputError, LimitError, show, unknown
+from mvmc_cirq.problem import limits
+from mvmc_cirq.problem.values import Floats, as_names, as_number
+
+Epsilon = float | str | Mapping[str, float | str]
+
+DEFAULT_EPSILON = "1%"
+
+
+@attrs.frozen
+class _Tolerance:
+    size: float
+    relative: bool
+
+    @classmethod
+    def parse(cls, value: Any) -> "_Tolerance":
+        relative = isinstance(value, str) and value.strip().endswith("%")
+        try:
+            number = float(value.strip().removesuffix("%")) if isinstance(value, str) else value
+            size = as_number(number, "epsilon")
+        except ValueError:
+            size = 0
+        if size <= 0:
+            raise InputError(
+                f"epsilon is {show(value)}; it must be above 0. Give a number in the rewards' "
+                "units, a share of their range such as 1%, or a list such as cost=100,qaly=0.01."
+            )
+        return cls(size / 100 if relative else size, relative)
+
+
+def _tolerances(epsilon: Any) -> _Tolerance | dict[str, _Tolerance]:
+    if isinstance(epsilon, Mapping):
+        pairs = list(epsilon.items())
+    elif isinstance(epsilon, str) and "=" in epsilon:
+        pairs, held = [], ""
+        for part in epsilon.split(","):  # A part without "=" is the start of a name with a comma.
+            name, equals, value = (held + part).rpartition("=")
+            held = "" if equals else f"{value},"
+            pairs += [(name.strip(), value)] if equals else []
+        if held.strip(", "):
+            raise InputError(f"epsilon ends in {show(held[:-1])}, not in name=value. Complete it.")
+    else:
+        return _Tolerance.parse(epsilon)
+    names = as_names([name for name, _ in pairs], "epsilon")
+    return {name: _Tolerance.parse(value) for name, (_, value) in zip(names, pairs)}
+
+
+def _confidence(value: Any) -> float:
+    confidence = as_number(value, "confidence")
+    if not 0 < confidence <= limits.HIGHEST_CONFIDENCE:
+        raise InputError(
+            f"confidence is {show(value)}; it must be above 0 and at most "
+            f"{limits.HIGHEST_CONFIDENCE}. For 95%, give 0.95."
+        )
+    return confidence
+
+
+def _norm(value: Any) -> float:
+    if isinstance(value, str | float) and value in ("inf", math.inf):
+        return math.inf
+    if (norm := as_number(value, "norm")) < 1:
+        raise InputError(f"norm is {show(value)}; the p of an ℓp norm is at least 1. Try 'inf'.")
+    return norm
+
+
+@attrs.frozen
+class Accuracy:
+    """The demand that the errors, each divided by its ε, have ℓp norm at most 1.
+
+    Attributes:
+        epsilon: A number, a percentage of each total's range, or one of those for each reward.
+        confidence: The least probability that all intervals hold together.
+        norm: The p.
+    """
+
+    epsilon: _Tolerance | dict[str, _Tolerance] = attrs.field(
+        default=DEFAULT_EPSILON, converter=_tolerances
+    )
+    confidence: float = attrs.field(default=0.95, converter=_confidence)
+    norm: float = attrs.field(default=math.inf, converter=_norm)
+
+    def absolute(self, names: Sequence[str], spans: Floats) -> Floats:
+        """Each reward's ε in its own units, given the range that each total could span."""
+        given = self.epsilon
+        if isinstance(given, dict):
+            for name in given.keys() - set(names):
+                raise unknown("reward in epsilon:", name, names)
+            default = _Tolerance.parse(DEFAULT_EPSILON)
+            each = [given.get(name, default) for name in names]
+        else:
+            each = [given] * len(names)
+        sizes = np.array([e.size * (s if e.relative else 1) for e, s in zip(each, spans.tolist())])
+        for j in np.flatnonzero(sizes < limits.FINEST_EPSILON * spans * (1 - 1e-9))[:1]:
+            raise LimitError(
+                f"epsilon for {show(names[j])} is {sizes[j]:g}, and the limit is "
+                f"{limits.FINEST_EPSILON:g} of its range of {spans[j]:g}. Ask for a larger one."
+            )
+        return np.minimum(sizes, np.finfo(float).max)
+
+    def half_widths(self, epsilon: Floats) -> Floats:
+        """Half-widths of intervals that together keep the ℓp error within `epsilon`."""
+        return epsilon / len(epsilon) ** (1 / self.norm)

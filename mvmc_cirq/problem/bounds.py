@@ -1,0 +1,178 @@
+"""What is known of the totals before any run: reachable states, ranges, and where to cut.
+
+These bounds size the circuits and the intervals. None of them moves an estimate.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from mvmc_cirq.errors import LimitError, show
+from mvmc_cirq.problem import limits
+from mvmc_cirq.problem.accuracy import Accuracy
+from mvmc_cirq.problem.chain import Chain
+from mvmc_cirq.problem.model import Problem, earning_states, step_factors
+from mvmc_cirq.problem.rewards import Rewards
+from mvmc_cirq.problem.values import Floats
+
+Indices = NDArray[np.intp]
+
+_TAIL_SHARE = 0.05  # Of each half-width. The horizon grows only with its logarithm.
+_PATH_SEARCH_WORK = 1e8
+
+
+@attrs.frozen(eq=False)
+class Goal:
+    """A problem cut to a finite horizon, with the accuracy in the rewards' units.
+
+    Attributes:
+        factors: w_t · discount^t, with a row for each step and a column for each reward.
+        reachable: For each step, the states that have a path of positive probability.
+        low: The least total of each reward over those paths.
+        high: The greatest.
+        tail: The most that the steps cut off can add to, or take from, each expected total.
+        epsilon: The ε of each reward, as asked.
+        half_widths: What is left for estimating the cut totals, after the norm and the tail.
+    """
+
+    chain: Chain
+    rewards: Rewards
+    factors: Floats
+    reachable: tuple[Indices, ...]
+    low: Floats
+    high: Floats
+    tail: Floats
+    epsilon: Floats
+    half_widths: Floats
+    confidence: float
+
+    def moves(self, step: int) -> tuple[Indices, Indices]:
+        """The sources and targets of the possible moves into `step`."""
+        return _moves(self.chain, self.reachable[step - 1], step)
+
+    def path_totals(self, paths: Indices) -> Floats:
+        """The totals of paths, given as rows of states from step 0."""
+        totals = np.zeros((len(paths), len(self.rewards.names)))
+        for step in np.flatnonzero(self.factors.any(axis=1)):
+            sources = paths[:, step - 1] if step else None
+            totals += self.factors[step] * self.rewards.earned(sources, paths[:, step])
+        return totals
+
+
+def set_goal(problem: Problem, accuracy: Accuracy) -> Goal:
+    """Puts `accuracy` in the rewards' units and bounds what the problem can pay."""
+    if problem.endless:
+        remaining = _remaining_steps(problem)
+        epsilon = accuracy.absolute(problem.reward_names, _endless_spans(problem, remaining))
+        last_step, tail = _cut(problem, remaining, _TAIL_SHARE * accuracy.half_widths(epsilon))
+        factors = step_factors(problem, last_step)
+    else:
+        least, most = problem.rewards.extremes()
+        factors = step_factors(problem, int(problem.horizon))
+        epsilon = accuracy.absolute(problem.reward_names, (most - least) * factors.sum(axis=0))
+        tail = np.zeros_like(epsilon)
+    factors = factors[: max(np.flatnonzero(factors.any(axis=1)), default=0) + 1]
+    reachable = tuple(_reachable(problem.chain, len(factors)))
+    low, high = _total_range(problem, factors, reachable)
+    return Goal(
+        chain=problem.chain,
+        rewards=problem.rewards,
+        factors=factors,
+        reachable=reachable,
+        low=low,
+        high=high,
+        tail=tail,
+        epsilon=epsilon,
+        half_widths=accuracy.half_widths(epsilon) - tail,
+        confidence=accuracy.confidence,
+    )
+
+
+def _reachable(chain: Chain, steps: int) -> Iterator[Indices]:
+    states, settled = np.flatnonzero(chain.start), False
+    yield states
+    for step in range(1, steps):
+        if not settled:
+            following = np.flatnonzero(chain.matrix(step)[states].any(axis=0))
+            settled = chain.transitions.ndim == 2 and np.array_equal(following, states)
+            states = following
+        yield states
+
+
+def _moves(chain: Chain, sources: Indices, step: int) -> tuple[Indices, Indices]:
+    targets, rows = np.nonzero(chain.matrix(step)[sources].T)  # Sorted by target.
+    return sources[rows], targets
+
+
+def _total_range(
+    problem: Problem, factors: Floats, reachable: tuple[Indices, ...]
+) -> tuple[Floats, Floats]:
+    """The extreme totals over paths; on a very large table, the sum of each step's extremes."""
+    rewards, (steps, count) = problem.rewards, factors.shape
+    moves_a_step = np.count_nonzero(problem.chain.matrix(1)) if steps > 1 else 0
+    if moves_a_step * count * steps > _PATH_SEARCH_WORK:
+        least, most = rewards.extremes()
+        first = rewards.in_state[reachable[0]]
+        later = factors[1:].sum(axis=0)
+        return (
+            factors[0] * first.min(axis=0) + later * least,
+            factors[0] * first.max(axis=0) + later * most,
+        )
+    low = factors[0] * rewards.in_state
+    high = low.copy()
+    for step in range(1, steps):
+        sources, targets = _moves(problem.chain, reachable[step - 1], step)
+        gain = factors[step] * rewards.earned(sources, targets)
+        first_move = np.searchsorted(targets, reachable[step])
+        low[reachable[step]] = np.minimum.reduceat(low[sources] + gain, first_move)
+        high[reachable[step]] = np.maximum.reduceat(high[sources] + gain, first_move)
+    return low[reachable[-1]].min(axis=0), high[reachable[-1]].max(axis=0)
+
+
+def _remaining_steps(problem: Problem) -> Floats:
+    """For each state and reward, the discounted number of steps to come that can still earn."""
+    remaining = np.zeros_like(problem.rewards.in_state)
+    solved: dict[tuple[float, bytes], Floats] = {}
+    for j, discount in enumerate(problem.discount):
+        live = earning_states(problem, j)
+        if (key := (discount, live.tobytes())) not in solved:
+            staying = discount * problem.chain.transitions[np.ix_(live, live)]
+            solved[key] = np.linalg.solve(np.eye(len(staying)) - staying, np.ones(len(staying)))
+        remaining[live, j] = solved[key]
+    return remaining
+
+
+def _endless_spans(problem: Problem, remaining: Floats) -> Floats:
+    """The range of one step's reward times the discounted, or else the expected, steps."""
+    least, most = problem.rewards.extremes()
+    # A constant reward still has a tail to cut, so its size stands in for its range.
+    step_range = np.where(most > least, most - least, np.abs(most))
+    steps = problem.chain.start @ remaining
+    discounted = problem.discount < 1
+    steps[discounted] = 1 / (1 - problem.discount[discounted])
+    return step_range * steps
+
+
+def _cut(problem: Problem, remaining: Floats, allowed: Floats) -> tuple[int, Floats]:
+    """The first step after which the rest is certain to be within `allowed`, and that bound."""
+    size = np.abs(problem.rewards.extremes()).max(axis=0)
+    if problem.rewards.on_move is None:
+        on_move = np.zeros(len(size), dtype=bool)
+    else:
+        on_move = problem.rewards.on_move.any(axis=(0, 1))
+    occupancy = problem.chain.start
+    for step in range(limits.HORIZON + 1):
+        following = occupancy @ problem.chain.transitions
+        # A move's reward is earned one step after the state that it leaves.
+        steps_left = np.where(on_move, occupancy @ remaining, following @ remaining)
+        tail = size * problem.discount ** (step + 1) * steps_left
+        if np.all(tail <= allowed):
+            return step, tail
+        occupancy = following
+    name = problem.reward_names[np.argmax(tail > allowed)]
+    raise LimitError(
+        f"The endless total of {show(name)} needs more than {limits.HORIZON:,} steps to settle "
+        "within epsilon, which is the limit. Use a smaller discount or a larger epsilon."
+    )

@@ -1,0 +1,1 @@
+"""From counts to numbers with intervals. docs/algorithm.md gives the arguments."""
