@@ -3,8 +3,8 @@
 import abc
 import functools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self, TypeVar
 
 import attrs
 import cirq
@@ -13,6 +13,7 @@ import sympy
 from mvmc_cirq.errors import InputError, show, show_all
 
 Qubits = Sequence[cirq.Qid]
+_Item = TypeVar("_Item")
 
 
 class Gate(cirq.Gate, abc.ABC):
@@ -68,6 +69,13 @@ class Gate(cirq.Gate, abc.ABC):
 
     def _has_unitary_(self) -> bool:
         return not self._symbols
+
+    # Without this, Cirq's simulators would build the gate's whole matrix.
+    def _apply_unitary_(self, args: cirq.ApplyUnitaryArgs) -> Any:
+        if self._symbols:
+            return NotImplemented
+        qubits = cirq.LineQubit.range(self._num_qubits_())
+        return cirq.apply_unitaries(self._decompose_(qubits), qubits, args)
 
     # Without these two, Cirq would unroll the gate to look for a measurement in it.
     def _is_measurement_(self) -> bool:
@@ -153,13 +161,17 @@ class Inverse(Gate):
         return f"{self.gate._label()}†"
 
 
-def cut(qubits: Qubits, sizes: Sequence[int]) -> list[Qubits]:
+def cut(qubits: Sequence[_Item], sizes: Sequence[int]) -> list[Sequence[_Item]]:
     """Consecutive slices of the given sizes."""
     parts, start = [], 0
     for size in sizes:
         parts.append(qubits[start : start + size])
         start += size
     return parts
+
+
+def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(items)
 
 
 def bits_for(count: int) -> int:

@@ -10,8 +10,7 @@ from mvmc_cirq.gates.base import Gate, Qubits
 from mvmc_cirq.gates.preparation import StatePreparation
 from mvmc_cirq.gates.qsvt import QSVT, BlockEncoding
 from mvmc_cirq.polynomials import DoubleAngle, JacobiAnger
-from mvmc_cirq.polynomials.polynomial import check_error
-from mvmc_cirq.problem.values import as_number
+from mvmc_cirq.polynomials.polynomial import as_time, check_error
 
 _SOLVER_SHARE = 0.01
 
@@ -25,7 +24,7 @@ class FusedPhaseOracle(Gate):
     """
 
     preparation: StatePreparation
-    time: float = attrs.field(converter=functools.partial(as_number, what="time"))
+    time: float = attrs.field(converter=as_time)
     error: float = attrs.field(converter=check_error)
 
     @functools.cached_property

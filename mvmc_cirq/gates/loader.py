@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import cirq
@@ -30,7 +30,7 @@ class DistributionLoader(Gate):
     def registers(self) -> Mapping[str, int]:
         return {"source": bits_for(len(self.table)), "target": bits_for(width(self.table))}
 
-    def _operations(self, source: Qubits, target: Qubits) -> cirq.OP_TREE:
+    def _operations(self, source: Qubits, target: Qubits) -> Iterator[cirq.OP_TREE]:
         possible = [
             (x << len(target) | y, p)
             for x, y, p in entries(self.table)

@@ -28,7 +28,9 @@ def multiplexed_rotation(
     """|c>|ψ> → |c> rotation(angles[c]) |ψ>, for rotations about one equatorial axis."""
     terms = _walsh(angles)
     masks = map(_gray, range(len(terms)))
-    return _emit(controls, target, ((mask, terms[mask]) for mask in masks), rotation, from_zero=False)
+    return _emit(
+        controls, target, ((mask, terms[mask]) for mask in masks), rotation, from_zero=False
+    )
 
 
 def diagonal(qubits: Qubits, phases: Sequence[Entry]) -> Iterator[cirq.Operation]:
@@ -62,7 +64,9 @@ def rotate_from_zero(
     return _emit([controls[-1 - b] for b in order], target, steps, cirq.ry, from_zero=True)
 
 
-def _needed_controls(count: int, angles: Mapping[int, Entry]) -> tuple[list[int], Mapping[int, Entry]]:
+def _needed_controls(
+    count: int, angles: Mapping[int, Entry]
+) -> tuple[list[int], Mapping[int, Entry]]:
     kept = []
     for bit in reversed(range(count)):
         merged: dict[int, Entry] = {}
@@ -77,7 +81,9 @@ def _fewest_terms(bits: int, codes: Sequence[int], angles: Sequence[Entry]) -> S
     """The shortest run of terms in Gray order that gives `angles` at `codes`."""
     size = 2**bits
     if len(codes) < size and bits <= _MOST_CONTROLS_TO_PRUNE:
-        signs = 1.0 - 2.0 * (np.bitwise_count(np.array(codes)[:, None] & _gray(np.arange(size))) & 1)
+        signs = 1.0 - 2.0 * (
+            np.bitwise_count(np.array(codes)[:, None] & _gray(np.arange(size))) & 1
+        )
 
         def well_posed(length: int) -> bool:
             return bool(np.linalg.svd(signs[:, :length], compute_uv=False)[-1] > 1e-2)
@@ -92,7 +98,9 @@ def _fewest_terms(bits: int, codes: Sequence[int], angles: Sequence[Entry]) -> S
 
 
 def _vector(values: Sequence[Entry]) -> np.ndarray:
-    return np.array(values, dtype=float if all(isinstance(v, int | float) for v in values) else object)
+    return np.array(
+        values, dtype=float if all(isinstance(v, int | float) for v in values) else object
+    )
 
 
 def _walsh(values: Sequence[Entry]) -> list[Entry]:

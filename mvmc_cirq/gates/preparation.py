@@ -1,13 +1,13 @@
 """The state preparation of the fused route."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import cirq
 
 from mvmc_cirq.errors import InputError
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
+from mvmc_cirq.gates.base import Gate, Qubits, as_tuple, bits_for, cut
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.gates.reward_flag import RewardFlag
 from mvmc_cirq.gates.select import Select, SelectWindow
@@ -34,7 +34,7 @@ class StatePreparation(Gate):
 
     walk: Walk
     reward: RewardFlag
-    steps: tuple[int, ...] = attrs.field(converter=tuple)
+    steps: tuple[int, ...] = attrs.field(converter=as_tuple)
     weights: Row = attrs.field(converter=as_row)
     window: int = attrs.field(default=1, validator=attrs.validators.ge(1))
     timed: bool = False
@@ -51,7 +51,9 @@ class StatePreparation(Gate):
             )
         sizes = [self.walk.state_sizes[t] for t in self._read if t >= 0]
         if len(self.steps) > 1 and len(set(sizes)) > 1:
-            raise InputError(f"The states read have {sizes} qubits. Number them alike at each step.")
+            raise InputError(
+                f"The states read have {sizes} qubits. Number them alike at each step."
+            )
         read = self._before_start + sum(sizes[: self.window + min(self._read[0], 0)])
         read += self._time_size * self.timed
         if self.reward.registers["state"] != read:
@@ -88,7 +90,7 @@ class StatePreparation(Gate):
         place = self.reward.flag - self.reward.registers["state"]
         return place if place < self.registers["probes"] else place + sum(self._work_sizes[:-1])
 
-    def _operations(self, probes: Qubits, work: Qubits) -> cirq.OP_TREE:
+    def _operations(self, probes: Qubits, work: Qubits) -> Iterator[cirq.OP_TREE]:
         before, path, time, reward_work = cut(work, self._work_sizes)
         states = cut(path, self.walk.state_sizes)
         read = cut(before, [len(states[0])] * max(-self._read[0], 0))

@@ -1,13 +1,13 @@
-"""Block encodings, and the quantum singular value transformation (Gilyén et al., arXiv:1806.01838)."""
+"""Block encodings, and their singular value transformation (Gilyén et al., arXiv:1806.01838)."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import cirq
 
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.gates.base import Gate, Qubits
+from mvmc_cirq.gates.base import Gate, Qubits, as_tuple
 from mvmc_cirq.gates.signal import SignalRotation, equatorial_rotation, scratch_needed
 from mvmc_cirq.polynomials.polynomial import Polynomial, check_error
 from mvmc_cirq.polynomials.rotations import solve_rotations, symmetric_coefficients
@@ -24,9 +24,9 @@ class BlockEncoding(Gate):
     """
 
     gate: cirq.Gate
-    ancillas: tuple[int, ...] = attrs.field(converter=tuple)
+    ancillas: tuple[int, ...] = attrs.field(converter=as_tuple)
     flags: tuple[int, ...] = attrs.field(
-        default=attrs.Factory(lambda self: self.ancillas, takes_self=True), converter=tuple
+        default=attrs.Factory(lambda self: self.ancillas, takes_self=True), converter=as_tuple
     )
 
     def __attrs_post_init__(self) -> None:
@@ -50,8 +50,8 @@ class QSVT(Gate):
     """Applies an even or odd complex polynomial P to the singular values of B = Σ σ |u><v|.
 
     With the signal at |0> before and after, an even P gives Σ P(σ) |v><v| between ancillas at |0>,
-    and an odd P gives Σ P(σ) |u><v| from ancillas at |0> to flags at |0>. It calls the block and its
-    inverse `degree` times in all, never controlled. The scratch qubit starts and ends at |0>.
+    and an odd P gives Σ P(σ) |u><v| from ancillas at |0> to flags at |0>. It calls the block and
+    its inverse `degree` times in all, never controlled. The scratch qubit starts and ends at |0>.
 
     Attributes:
         block: The encoding of B.
@@ -80,7 +80,7 @@ class QSVT(Gate):
         widest = max(len(self.block.ancillas), len(self.block.flags))
         return {**self.block.registers, "signal": 1, "scratch": scratch_needed(widest)}
 
-    def _operations(self, block: Qubits, signal: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+    def _operations(self, block: Qubits, signal: Qubits, scratch: Qubits) -> Iterator[cirq.OP_TREE]:
         rotations = solve_rotations(symmetric_coefficients(self.polynomial), self.error)
         turns = list(zip(rotations.angles.tolist(), rotations.axes.tolist()))
         calls = self.block.on(*block), self.block.on(*block) ** -1

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -144,7 +144,7 @@ class TableRewardFlag(RewardFlag):
     def flag(self) -> int:
         return self.registers["state"] + self._select.output * self.probe_size
 
-    def _operations(self, state: Qubits, probes: Qubits, work: Qubits) -> cirq.OP_TREE:
+    def _operations(self, state: Qubits, probes: Qubits, work: Qubits) -> Iterator[cirq.OP_TREE]:
         coordinate, sign, digit = cut(work, self._work_sizes)
         if coordinate and len(self._draws) == 1:
             yield DistributionLoader(self._draws).on(*coordinate)
@@ -153,7 +153,9 @@ class TableRewardFlag(RewardFlag):
             yield DistributionLoader(draws).on(*state, *coordinate)
         if self._sign:
             yield self._sign.on(*state, *coordinate, *sign)
-        yield probe_to_flag(self._select, state if self._own_coordinates else coordinate, probes, digit)
+        yield probe_to_flag(
+            self._select, state if self._own_coordinates else coordinate, probes, digit
+        )
         if sign:
             yield cirq.CNOT(sign[0], probes[self.flag - len(state)])
 
@@ -162,7 +164,9 @@ def _ever_minus(sign: ProbabilityOracle) -> bool:
     return any(not isinstance(p, float) or p > 1e-14 for _, _, p in entries(sign.table))
 
 
-def probe_to_flag(select: Select, index: Qubits, probes: Qubits, digit: Qubits) -> cirq.OP_TREE:
+def probe_to_flag(
+    select: Select, index: Qubits, probes: Qubits, digit: Qubits
+) -> Iterator[cirq.OP_TREE]:
     """Gives the first qubit of the output probe the mean x_j, for the j that `index` selects."""
     yield select.on(*index, *probes)
     if digit:

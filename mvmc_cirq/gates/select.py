@@ -10,7 +10,7 @@ import attrs
 import cirq
 
 from mvmc_cirq.errors import InputError
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
+from mvmc_cirq.gates.base import Gate, Qubits, as_tuple, bits_for, cut
 from mvmc_cirq.gates.toffoli import phased_toffoli
 
 
@@ -33,7 +33,7 @@ class Select(Gate):
         size: The qubits in each.
     """
 
-    slots: tuple[int | None, ...] = attrs.field(converter=tuple)
+    slots: tuple[int | None, ...] = attrs.field(converter=as_tuple)
     count: int
     size: int = 1
 
@@ -50,7 +50,7 @@ class Select(Gate):
     def output(self) -> int:
         return next(slot for slot in self.slots if slot is not None)
 
-    def _operations(self, index: Qubits, data: Qubits) -> cirq.OP_TREE:
+    def _operations(self, index: Qubits, data: Qubits) -> Iterator[cirq.OP_TREE]:
         registers = cut(data, [self.size] * self.count)
         level = [*self.slots, *[None] * (2 ** len(index) - len(self.slots))]
         for control in reversed(index):
@@ -80,7 +80,7 @@ class SelectWindow(Gate):
         count = self.positions + self.length - 1
         return {"index": bits_for(self.positions), "data": count * self.size}
 
-    def _operations(self, index: Qubits, data: Qubits) -> cirq.OP_TREE:
+    def _operations(self, index: Qubits, data: Qubits) -> Iterator[cirq.OP_TREE]:
         registers = cut(data, [self.size] * (self.positions + self.length - 1))
         for bit, control in zip(reversed(range(len(index))), index):
             shift = 2**bit

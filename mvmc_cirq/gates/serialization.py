@@ -15,6 +15,7 @@ def json_resolver(cirq_type: str) -> type | None:
 
 def own_subclasses(base: type) -> Iterator[type]:
     """This package's concrete classes below `base`."""
+    cls: type
     for cls in base.__subclasses__():
         if not inspect.isabstract(cls) and cls.__module__.startswith("mvmc_cirq."):
             yield cls

@@ -35,7 +35,7 @@ class ZeroTest(Gate):
     def registers(self) -> Mapping[str, int]:
         return {"tested": self.size, "scratch": 1}
 
-    def _operations(self, tested: Qubits, scratch: Qubits) -> cirq.OP_TREE:
+    def _operations(self, tested: Qubits, scratch: Qubits) -> Iterator[cirq.OP_TREE]:
         def collect(a: cirq.Qid, b: cirq.Qid, known_one: cirq.Qid) -> cirq.OP_TREE:
             return cirq.X(known_one), phased_toffoli(a, b, known_one)
 

@@ -1,13 +1,13 @@
 """The superposition of a Markov chain's paths."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import cirq
 
 from mvmc_cirq.errors import InputError
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
+from mvmc_cirq.gates.base import Gate, Qubits, as_tuple, bits_for, cut
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.gates.oracles import TransitionOracle
 from mvmc_cirq.gates.table import Row, as_row, check_distributions
@@ -23,7 +23,7 @@ class Walk(Gate):
     """
 
     start: Row = attrs.field(converter=as_row)
-    transitions: tuple[TransitionOracle, ...] = attrs.field(converter=tuple)
+    transitions: tuple[TransitionOracle, ...] = attrs.field(converter=as_tuple)
 
     _counted_as = "preparation"
 
@@ -45,7 +45,7 @@ class Walk(Gate):
     def registers(self) -> Mapping[str, int]:
         return {"path": sum(self.state_sizes)}
 
-    def _operations(self, path: Qubits) -> cirq.OP_TREE:
+    def _operations(self, path: Qubits) -> Iterator[cirq.OP_TREE]:
         states = cut(path, self.state_sizes)
         if states[0]:
             yield DistributionLoader([self.start]).on(*states[0])

@@ -44,7 +44,7 @@ def inverse(upper: Complexes, lower: Complexes) -> Complexes:
 
 
 def _invert(upper: Complexes, lower: Complexes) -> tuple[Complexes, tuple[Complexes, Complexes]]:
-    """The first len(upper) terms of the sequence, which need no later coefficients; and their column."""
+    """The first len(upper) terms, which need no later coefficients; and their column."""
     size = len(upper)
     if size <= _STRIP_DIRECTLY:
         return _strip(upper, lower)

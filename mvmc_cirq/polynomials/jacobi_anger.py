@@ -8,8 +8,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from mvmc_cirq.polynomials.polynomial import Complexes, Polynomial, check_error
-from mvmc_cirq.problem.values import as_number
+from mvmc_cirq.polynomials.polynomial import Complexes, Polynomial, as_time, check_error
 
 # The series is divided by 1 + s, with s this many times its tail, to keep it clear of 1.
 _SHRINK = 1.2
@@ -23,7 +22,7 @@ class JacobiAnger(Polynomial):
     where a bound on the tail allows, and shrunk slightly.
     """
 
-    time: float = attrs.field(converter=functools.partial(as_number, what="time"))
+    time: float = attrs.field(converter=as_time)
     error: float = attrs.field(converter=check_error)
 
     @functools.cached_property

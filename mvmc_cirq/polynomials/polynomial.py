@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.problem.values import as_number
 
 Complexes = NDArray[np.complex128]
 
@@ -92,6 +93,10 @@ class DoubleAngle(Polynomial):
 
     def has_parity(self) -> bool:
         return True
+
+
+def as_time(time: Any) -> float:
+    return as_number(time, "time")
 
 
 def check_error(error: Any) -> float:

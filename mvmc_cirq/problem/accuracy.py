@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -37,21 +37,25 @@ class _Tolerance:
         return cls(size / 100 if relative else size, relative)
 
 
+def named_values(text: str, what: str) -> dict[str, str]:
+    """The pairs of "cost=100,qaly=0.01". A name may hold commas."""
+    pairs, held = [], ""
+    for part in text.split(","):
+        name, equals, value = (held + part).rpartition("=")
+        held = "" if equals else f"{value},"
+        pairs += [(name.strip(), value)] if equals else []
+    if held.strip(", "):
+        raise InputError(f"{what} ends in {show(held[:-1])}, not in name=value. Complete it.")
+    as_names([name for name, _ in pairs], what)
+    return dict(pairs)
+
+
 def _tolerances(epsilon: Any) -> _Tolerance | dict[str, _Tolerance]:
-    if isinstance(epsilon, Mapping):
-        pairs = list(epsilon.items())
-    elif isinstance(epsilon, str) and "=" in epsilon:
-        pairs, held = [], ""
-        for part in epsilon.split(","):  # A part without "=" is the start of a name with a comma.
-            name, equals, value = (held + part).rpartition("=")
-            held = "" if equals else f"{value},"
-            pairs += [(name.strip(), value)] if equals else []
-        if held.strip(", "):
-            raise InputError(f"epsilon ends in {show(held[:-1])}, not in name=value. Complete it.")
-    else:
+    if isinstance(epsilon, str) and "=" in epsilon:
+        epsilon = named_values(epsilon, "epsilon")
+    if not isinstance(epsilon, Mapping):
         return _Tolerance.parse(epsilon)
-    names = as_names([name for name, _ in pairs], "epsilon")
-    return {name: _Tolerance.parse(value) for name, (_, value) in zip(names, pairs)}
+    return dict(zip(as_names(list(epsilon), "epsilon"), map(_Tolerance.parse, epsilon.values())))
 
 
 def _confidence(value: Any) -> float:
@@ -83,7 +87,7 @@ class Accuracy:
     """
 
     epsilon: _Tolerance | dict[str, _Tolerance] = attrs.field(
-        default=DEFAULT_EPSILON, converter=_tolerances
+        default=cast(Any, DEFAULT_EPSILON), converter=_tolerances
     )
     confidence: float = attrs.field(default=0.95, converter=_confidence)
     norm: float = attrs.field(default=math.inf, converter=_norm)

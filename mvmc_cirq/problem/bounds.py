@@ -4,6 +4,7 @@ These bounds size the circuits and the intervals. None of them moves an estimate
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ from mvmc_cirq.errors import LimitError, show
 from mvmc_cirq.problem import limits
 from mvmc_cirq.problem.accuracy import Accuracy
 from mvmc_cirq.problem.chain import Chain
-from mvmc_cirq.problem.model import Problem, earning_states, step_factors
+from mvmc_cirq.problem.model import Problem, check_problem, earning_states, step_factors
 from mvmc_cirq.problem.rewards import Rewards
 from mvmc_cirq.problem.values import Floats
 
@@ -47,6 +48,9 @@ class Goal:
     epsilon: Floats
     half_widths: Floats
     confidence: float
+    norm: float
+    name: str | None
+    definition: str
 
     def moves(self, step: int) -> tuple[Indices, Indices]:
         """The sources and targets of the possible moves into `step`."""
@@ -63,6 +67,7 @@ class Goal:
 
 def set_goal(problem: Problem, accuracy: Accuracy) -> Goal:
     """Puts `accuracy` in the rewards' units and bounds what the problem can pay."""
+    check_problem(problem)
     if problem.endless:
         remaining = _remaining_steps(problem)
         epsilon = accuracy.absolute(problem.reward_names, _endless_spans(problem, remaining))
@@ -87,6 +92,9 @@ def set_goal(problem: Problem, accuracy: Accuracy) -> Goal:
         epsilon=epsilon,
         half_widths=accuracy.half_widths(epsilon) - tail,
         confidence=accuracy.confidence,
+        norm=accuracy.norm,
+        name=problem.name,
+        definition=problem.definition(),
     )
 
 
@@ -113,12 +121,8 @@ def _total_range(
     rewards, (steps, count) = problem.rewards, factors.shape
     moves_a_step = np.count_nonzero(problem.chain.matrix(1)) if steps > 1 else 0
     if moves_a_step * count * steps > _PATH_SEARCH_WORK:
-        least, most = rewards.extremes()
-        first = rewards.in_state[reachable[0]]
-        later = factors[1:].sum(axis=0)
-        return (
-            factors[0] * first.min(axis=0) + later * least,
-            factors[0] * first.max(axis=0) + later * most,
+        return _summed_extremes(rewards, factors, reachable, np.min), _summed_extremes(
+            rewards, factors, reachable, np.max
         )
     low = factors[0] * rewards.in_state
     high = low.copy()
@@ -129,6 +133,17 @@ def _total_range(
         low[reachable[step]] = np.minimum.reduceat(low[sources] + gain, first_move)
         high[reachable[step]] = np.maximum.reduceat(high[sources] + gain, first_move)
     return low[reachable[-1]].min(axis=0), high[reachable[-1]].max(axis=0)
+
+
+def _summed_extremes(
+    rewards: Rewards, factors: Floats, reachable: tuple[Indices, ...], extreme: Any
+) -> Floats:
+    distinct = {id(states): states for states in reachable}
+    in_state = {key: extreme(rewards.in_state[states], axis=0) for key, states in distinct.items()}
+    total = (factors * [in_state[id(states)] for states in reachable]).sum(axis=0)
+    if rewards.on_move is None:
+        return total
+    return total + factors[1:].sum(axis=0) * extreme(rewards.on_move, axis=(0, 1))
 
 
 def _remaining_steps(problem: Problem) -> Floats:
@@ -158,10 +173,8 @@ def _endless_spans(problem: Problem, remaining: Floats) -> Floats:
 def _cut(problem: Problem, remaining: Floats, allowed: Floats) -> tuple[int, Floats]:
     """The first step after which the rest is certain to be within `allowed`, and that bound."""
     size = np.abs(problem.rewards.extremes()).max(axis=0)
-    if problem.rewards.on_move is None:
-        on_move = np.zeros(len(size), dtype=bool)
-    else:
-        on_move = problem.rewards.on_move.any(axis=(0, 1))
+    moves = problem.rewards.on_move
+    on_move = False if moves is None else moves.any(axis=(0, 1))
     occupancy = problem.chain.start
     for step in range(limits.HORIZON + 1):
         following = occupancy @ problem.chain.transitions

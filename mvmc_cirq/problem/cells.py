@@ -27,7 +27,9 @@ _WORKBOOK_EXPANSION = 4
 
 def number(cell: str) -> float | None:
     """The value of a decimal (with point or comma), a percentage or a fraction; else None."""
-    if len(cell) > 64 or not (match := _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("−", "-"))):
+    if len(cell) > 64 or not (
+        match := _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("−", "-"))
+    ):
         return None
     value, percent, divisor = match.groups()
     denominator = float(divisor.replace(",", ".")) if divisor else 1
@@ -72,12 +74,12 @@ def _clean(cell: Any) -> str:
 
 
 def _tidiness(text: str, separator: str) -> int:
-    """Among the first lines, how many split into cells and end in numbers, less the misfits."""
+    """Among the first lines, how many split into cells of which some are numbers."""
     score = 0
     try:
         for row in islice(_rows(text, separator), 60):
             later = [cell for cell in row.cells[1:50] if cell]
-            if any(number(cell) is not None for cell in later):
+            if later and any(number(cell) is not None for cell in row.cells[:50]):
                 # A stronger separator left inside a cell shows that this one is a decimal mark.
                 stronger = _SEPARATORS[: _SEPARATORS.index(separator)]
                 source = "".join(later)
@@ -99,7 +101,7 @@ def read_sheet(data: bytes) -> list[Row]:
         sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
     except InputError:
         raise
-    except Exception as error:  # A damaged archive fails in zipfile, zlib, the XML parser or openpyxl.
+    except Exception as error:  # Damage can surface in zipfile, zlib, XML or openpyxl.
         raise InputError(
             f"This is not a readable xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from None
@@ -109,7 +111,7 @@ def read_sheet(data: bytes) -> list[Row]:
         if any(number(cell) is not None for row in rows for cell in row.cells[1:])
     }
     if len(numeric) > 1:
-        notify(f"The workbook has {len(numeric)} sheets of numbers: {show(next(iter(numeric)))} is read.")
+        notify(f"Of {len(numeric)} sheets of numbers, {show(next(iter(numeric)))} is read.")
     return next(iter(numeric.values()), [])
 
 

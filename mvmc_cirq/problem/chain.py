@@ -15,6 +15,7 @@ from mvmc_cirq.problem.values import (
     as_names,
     by_name,
     describe_shape,
+    is_frame,
     is_labelled,
     read_only,
 )
@@ -80,9 +81,8 @@ def build_chain(transitions: Any, start: Any, states: Any = None) -> Chain:
             raise unknown("key in transitions:", wrong, ["counts"])
         transitions = transitions["counts"]
     names = None if states is None else as_names(states, "states")
-    if hasattr(transitions, "columns") and hasattr(transitions, "to_numpy"):
-        if is_labelled(transitions) or type(transitions.columns).__name__ != "RangeIndex":
-            transitions = LabelledTable.from_frame(transitions, "transitions")
+    if is_frame(transitions) and (is_labelled(transitions) or is_labelled(transitions.T)):
+        transitions = LabelledTable.from_frame(transitions, "transitions")
     if isinstance(transitions, LabelledTable):
         names, matrix = _match_labels(transitions, names)
     else:
@@ -152,7 +152,7 @@ def _check_spelling(rowless: Sequence[str], table: LabelledTable) -> None:
 
 
 def _normalise_rows(matrix: Floats, names: Sequence[str], where: str, counts: bool) -> None:
-    for i, j in np.argwhere(matrix < -_ROUNDING)[:1]:
+    for i, j in np.argwhere(matrix < -_ROUNDING)[:1].tolist():
         raise InputError(
             f"The entry from {show(names[i])} to {show(names[j])} in {where} is {matrix[i, j]:g}, "
             "and none may be negative. Correct that entry."
@@ -163,7 +163,7 @@ def _normalise_rows(matrix: Floats, names: Sequence[str], where: str, counts: bo
     with np.errstate(over="ignore"):
         sums, column_sums = matrix.sum(axis=1), matrix.sum(axis=0)
     off = np.abs(sums - 1)
-    for i in np.flatnonzero(sums == 0 if counts else off > ROW_TOLERANCE + _ROUNDING)[:1]:
+    for i in np.flatnonzero(sums == 0 if counts else off > ROW_TOLERANCE + _ROUNDING).tolist():
         problem = f"Row {show(names[i])} of {where} sums to {sums[i]:.6g}"
         if sums[i] == 0:
             raise InputError(f"{problem}. If the state is absorbing, put 1 on its diagonal.")
@@ -197,7 +197,9 @@ def _start_distribution(start: Any, names: Sequence[str]) -> Floats:
             f"start is {describe_shape(probabilities)} but there are {len(names)} states. "
             "Give a state's name, or one probability for each state."
         )
-    for i in np.flatnonzero((probabilities < -_ROUNDING) | (probabilities > 1 + ROW_TOLERANCE))[:1]:
+    for i in np.flatnonzero(
+        (probabilities < -_ROUNDING) | (probabilities > 1 + ROW_TOLERANCE)
+    ).tolist():
         raise InputError(
             f"start gives {show(names[i])} the probability {probabilities[i]:g}, which is not "
             "between 0 and 1. Correct that entry."

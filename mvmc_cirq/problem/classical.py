@@ -44,5 +44,7 @@ def _random_paths(goal: Goal, count: int, generator: np.random.Generator) -> Ind
     for step in range(1, paths.shape[1]):
         cumulative = chain.matrix(step).cumsum(axis=1)
         cumulative /= cumulative[:, -1:]
-        paths[:, step] = (cumulative[paths[:, step - 1]] <= generator.random((count, 1))).sum(axis=1)
+        paths[:, step] = (cumulative[paths[:, step - 1]] <= generator.random((count, 1))).sum(
+            axis=1
+        )
     return paths

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from mvmc_cirq.problem.model import Problem, earning_states, step_factors
+from mvmc_cirq.problem.model import Problem, check_problem, earning_states, step_factors
 from mvmc_cirq.problem.values import Floats
 
 
 def exact_value(problem: Problem) -> Floats:
     """The expected total of each reward, in the order of `problem.reward_names`."""
+    check_problem(problem)
     chain, rewards = problem.chain, problem.rewards
     if problem.endless:
         return np.array([_endless_value(problem, j) for j in range(len(rewards.names))])

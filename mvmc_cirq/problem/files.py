@@ -123,7 +123,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     merged: dict[str, Any] = {}
     for key, value in pairs:
         if key in merged:
-            raise InputError(f"The key {show(key)} stands twice in one object. Remove or rename one.")
+            raise InputError(
+                f"The key {show(key)} stands twice in one object. Remove or rename one."
+            )
         merged[key] = value
     return merged
 

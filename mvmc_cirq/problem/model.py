@@ -77,7 +77,7 @@ class Problem:
         chain = _fit_steps(build_chain(transitions, start, states), last_step)
         table = build_rewards(rewards, chain.states)
         discounts, step_weights = _discounts(discount, table), _weights(weights, last_step)
-        self.__attrs_init__(chain, table, last_step, discounts, step_weights, name, source)  # type: ignore[attr-defined]
+        self.__attrs_init__(chain, table, last_step, discounts, step_weights, name, source)
         if self.endless:
             _check_totals_end(self)
 
@@ -110,6 +110,13 @@ class Problem:
         return f"<Problem of {len(self.states)} states, rewards {show_all(self.reward_names)}>"
 
 
+def check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"The problem is {show(problem)}, not a `Problem`. Build one, or use `load_problem`."
+        )
+
+
 def step_factors(problem: Problem, last_step: int) -> Floats:
     """w_t · discount^t for each step up to `last_step` (rows) and each reward (columns)."""
     weights = np.ones(last_step + 1)
@@ -123,6 +130,7 @@ def step_factors(problem: Problem, last_step: int) -> Floats:
         weights[[0] if problem.endless else [0, -1]] = 0.5
     return weights[:, None] * problem.discount ** np.arange(last_step + 1)[:, None]
 
+
 def earning_states(problem: Problem, reward: int) -> NDArray[np.bool_]:
     """The states that the start can reach and from which `reward` can still be earned."""
     moves = problem.chain.transitions > 0
@@ -130,6 +138,7 @@ def earning_states(problem: Problem, reward: int) -> NDArray[np.bool_]:
     if problem.rewards.on_move is not None:
         earns |= (moves & (problem.rewards.on_move[:, :, reward] != 0)).any(axis=1)
     return _closure(moves, problem.chain.start > 0) & _closure(moves.T, earns)
+
 
 def _check_totals_end(problem: Problem) -> None:
     moves = problem.chain.transitions > 0
@@ -186,7 +195,7 @@ def _discounts(discount: Any, rewards: Rewards) -> Floats:
         discounts = np.full(len(rewards.names), as_number(discount, "discount"))
     for value in discounts[(discounts < 0) | (discounts > 1)][:1]:
         raise InputError(
-            f"discount is {value:g}; it must be from 0 to 1. For a rate of 3%, give 1/1.03 = 0.9709."
+            f"discount is {value:g}; it must be from 0 to 1. For a rate of 3%, give 0.9709."
         )
     return read_only(discounts)
 

@@ -15,6 +15,7 @@ from mvmc_cirq.problem.values import (
     as_names,
     by_name,
     describe_shape,
+    is_frame,
     is_labelled,
     read_only,
 )
@@ -55,7 +56,7 @@ def build_rewards(rewards: Any, states: Sequence[str]) -> Rewards:
         if rewards != "occupancy":
             raise unknown("kind of rewards", rewards, ["occupancy"])
         return Rewards(tuple(states), np.eye(count), None)
-    if not isinstance(rewards, Mapping) and not hasattr(rewards, "columns"):
+    if not isinstance(rewards, Mapping) and not is_frame(rewards):
         if as_array(rewards, "rewards").ndim != 1:
             raise InputError(
                 f"rewards is {show(rewards)}, without names. Give each reward a name, "
@@ -83,7 +84,7 @@ def build_rewards(rewards: Any, states: Sequence[str]) -> Rewards:
 def _one_reward(value: Any, states: Sequence[str], what: str) -> Floats:
     if not is_labelled(value):
         table = as_array(value, what)
-    elif hasattr(value, "columns"):
+    elif is_frame(value):
         table = LabelledTable.from_frame(value, what).square(states, what)
     else:
         table = by_name(value, states, what, "state", default=0)

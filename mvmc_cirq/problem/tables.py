@@ -44,6 +44,7 @@ def _without_surroundings(grid: Sequence[Row]) -> list[Row]:
             "or lines of from, to and probability."
         )
     width = max(_filled(rows[i]) for i in data)
+    data = [i for i in data if _filled(rows[i]) > 1 or width == 1 or len(rows[i].cells) > 1]
     # A title such as "Rates, 2024" is narrower than the table, or is followed by its header.
     first, last = data[0], data[-1]
     for i in data[:-1][:5]:
@@ -56,9 +57,7 @@ def _without_surroundings(grid: Sequence[Row]) -> list[Row]:
     rows = rows[first : last + 1]
     used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
     check_state_count(len(used) - 2)
-    return [
-        Row(line, [cells[i] if i < len(cells) else "" for i in used]) for line, cells in rows
-    ]
+    return [Row(line, [cells[i] if i < len(cells) else "" for i in used]) for line, cells in rows]
 
 
 def _filled(row: Row) -> int:
@@ -66,7 +65,7 @@ def _filled(row: Row) -> int:
 
 
 def _is_data(row: Row) -> bool:
-    return any(number(cell) is not None for cell in row.cells[1:] or row.cells)
+    return any(number(cell) is not None for cell in row.cells)
 
 
 def _is_header(row: Row) -> bool:
@@ -132,14 +131,9 @@ def _wide_table(rows: Sequence[Row], counts: bool) -> LabelledTable | Floats:
         return values
     row_names = labels if labelled else None
     column_names = header[labelled:] if header else None
-    if column_names and column_names[-1].lower() in _TOTAL_LABELS - set(labels[:-1]):
-        if np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=5 * ROW_TOLERANCE):
-            notify(f"The column {show(column_names[-1])} holds the rows' sums, and is left out.")
-            column_names, values = column_names[:-1], values[:, :-1]
-    if row_names and row_names[-1].lower() in _TOTAL_LABELS - set(column_names or ()):
-        if np.allclose(values[:-1].sum(axis=0), values[-1], rtol=5 * ROW_TOLERANCE):
-            notify(f"The row {show(row_names[-1])} holds the columns' sums, and is left out.")
-            row_names, values = row_names[:-1], values[:-1]
+    column_names, values = _without_totals(column_names, values, labels[:-1], "column")
+    row_names, transposed = _without_totals(row_names, values.T, column_names or (), "row")
+    values = transposed.T
     if (row_names is None or column_names is None) and values.shape[0] != values.shape[1]:
         raise InputError(
             f"The table has {values.shape[0]} rows of {values.shape[1]} numbers, and labels on one "
@@ -150,6 +144,18 @@ def _wide_table(rows: Sequence[Row], counts: bool) -> LabelledTable | Floats:
         as_names(column_names or row_names, "The header"),
         values,
     )
+
+
+def _without_totals(
+    names: list[str] | None, values: Floats, states: Sequence[str], kind: str
+) -> tuple[list[str] | None, Floats]:
+    """Leaves out a last column that is called a total, and is one."""
+    if not names or names[-1].lower() not in _TOTAL_LABELS or names[-1] in states:
+        return names, values
+    if not np.allclose(values[:, :-1].sum(axis=1), values[:, -1], rtol=5 * ROW_TOLERANCE):
+        return names, values
+    notify(f"The {kind} {show(names[-1])} holds sums, and is left out.")
+    return names[:-1], values[:, :-1]
 
 
 def _has_header(rows: Sequence[Row]) -> bool:

@@ -57,5 +57,7 @@ def _decode_unmarked(data: bytes, path: Path) -> str:
         return data.decode("utf-8")
     except UnicodeError:
         text = data.decode("cp1252")
-    notify(f"{path.name!r} is not UTF-8: read as Windows-1252. If names look wrong, give --encoding.")
+    notify(
+        f"{path.name!r} is not UTF-8: read as Windows-1252. If names look wrong, give --encoding."
+    )
     return text

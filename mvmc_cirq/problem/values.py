@@ -94,6 +94,10 @@ def as_names(values: Any, what: str) -> tuple[str, ...]:
     return tuple(names)
 
 
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "T")
+
+
 def is_labelled(value: Any) -> bool:
     """Whether `value` is a mapping, or a pandas object whose rows were given names."""
     if hasattr(value, "to_numpy") and hasattr(value, "index"):

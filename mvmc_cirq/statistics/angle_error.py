@@ -41,7 +41,7 @@ class AngleError:
         """The least margin on the grid that |e| reaches with probability at most `failure`."""
         if failure <= 0:
             return np.inf
-        return float(_EDGES[min(np.count_nonzero(2 * self.above > failure), _BINS)])
+        return float(_EDGES[min(int(np.count_nonzero(2 * self.above > failure)), _BINS)])
 
     def clash(self, coarser: "AngleError", ratios: ArrayLike, margins: ArrayLike) -> Floats:
         """For each ratio r and margin m, a bound on P(|r e' - e| ≥ m), e' being independent."""
@@ -69,7 +69,9 @@ def angle_error(x_shots: int, y_shots: int, least_contrast: float) -> AngleError
     ).sum(axis=0) / (2 * np.pi)
     cosines = np.fft.rfft(density).real / len(density)
     orders = np.arange(1, len(cosines))
-    above = cosines[0] * (np.pi - _EDGES) - np.sin(np.outer(_EDGES, orders)) @ (2 * cosines[1:] / orders)
+    above = cosines[0] * (np.pi - _EDGES) - np.sin(np.outer(_EDGES, orders)) @ (
+        2 * cosines[1:] / orders
+    )
     # A larger contrast raises the chance of each shot's outcome by at most this ratio.
     slack = (2 / (1 + least_contrast)) ** shots
     masses = np.maximum(-np.diff(above[::_COARSE]), 0) + _ROUNDING

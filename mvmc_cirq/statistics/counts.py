@@ -28,7 +28,9 @@ class Counts:
         """From a row of bits for each shot, or from a mapping of big-endian integer to count."""
         if isinstance(shots, Mapping):
             for outcome, times in shots.items():
-                whole = isinstance(outcome, int | np.integer) and isinstance(times, int | np.integer)
+                whole = isinstance(outcome, int | np.integer) and isinstance(
+                    times, int | np.integer
+                )
                 if not whole or not 0 <= outcome < 2**width or times < 0:
                     raise InputError(
                         f"The counts hold {show(outcome)}: {show(times)}. Give whole numbers, "

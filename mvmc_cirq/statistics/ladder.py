@@ -60,7 +60,9 @@ class Ladder:
 
     def plan(self, half_width: float, cost: Callable[[float], float]) -> tuple[Level, ...]:
         """Levels that reach `half_width`, given the cost of one shot at a rate."""
-        found = [ladder for share in _FINAL_SHARES for ladder in self._search(half_width, cost, share)]
+        found = [
+            ladder for share in _FINAL_SHARES for ladder in self._search(half_width, cost, share)
+        ]
         if not found:
             raise LimitError(
                 f"No schedule keeps each reward's chance of a miss below {self.failure:.2g} at "
@@ -97,7 +99,8 @@ class Ladder:
                 options = [
                     extended(spent, levels, levels[0].rate / ratio, n)
                     for spent, levels in parents
-                    if spent < cheapest and (ratio := self._largest_ratio(levels[0].x_shots, n, budget))
+                    if spent < cheapest
+                    and (ratio := self._largest_ratio(levels[0].x_shots, n, budget))
                 ]
                 if options:  # The levels still to come cost about as much as the newest.
                     ladders.append(min(options, key=lambda o: o[0] + 2 * n * o[1][0].rate))

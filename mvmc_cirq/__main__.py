@@ -1,0 +1,4 @@
+from mvmc_cirq.cli import main
+
+if __name__ == "__main__":
+    main()

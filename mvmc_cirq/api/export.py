@@ -1,0 +1,68 @@
+"""Writes compiled circuits as files that plain Cirq opens."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import cirq
+
+from mvmc_cirq.api.options import check_output_folder
+from mvmc_cirq.compiler import flatten
+from mvmc_cirq.errors import InputError
+from mvmc_cirq.problem.limits import check_limit
+from mvmc_cirq.resources.calls import two_qubit_gates
+
+MOST_FLAT_GATES = 2_000_000
+
+
+def file_name(circuit_name: str) -> str:
+    return f"{circuit_name}.cirq.json"
+
+
+def write_folder(
+    folder: Path,
+    circuits: Mapping[str, cirq.Circuit],
+    manifest: Mapping[str, Any],
+    blocks: bool,
+    on_progress: Callable[[float], None],
+) -> None:
+    """Fills `folder` whole or not at all. The manifest comes last."""
+    check_output_folder(folder)
+    sizes = [two_qubit_gates(circuit) + 1 for circuit in circuits.values()]
+    if not blocks:
+        remedy = "Give --blocks to keep repeated blocks rolled up, or raise epsilon."
+        check_limit("The number of two-qubit gates to write", sum(sizes), MOST_FLAT_GATES, remedy)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as draft:
+            for k, (name, circuit) in enumerate(circuits.items(), start=1):
+                text = _to_json(circuit) if blocks else _flat_json(flatten(circuit))
+                Path(draft, file_name(name)).write_text(text, encoding="utf-8")
+                on_progress(sum(sizes[:k]) / sum(sizes))
+            Path(draft, "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n", "utf-8")
+            for name in (*map(file_name, circuits), "manifest.json"):
+                shutil.move(Path(draft, name), folder / name)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {str(folder)!r}: {error.strerror}. Choose another folder."
+        ) from None
+
+
+def _to_json(value: Any) -> str:
+    return cirq.to_json(value, indent=None, separators=(",", ":"))
+
+
+def _flat_json(circuit: cirq.Circuit) -> str:
+    """What `cirq.to_json` gives, with each of the few distinct operations serialised once."""
+    texts: dict[int, str] = {}
+    for op in circuit.all_operations():
+        if id(op) not in texts:
+            texts[id(op)] = _to_json(op)
+    moments = (
+        '{"cirq_type":"Moment","operations":[' + ",".join(texts[id(op)] for op in moment) + "]}"
+        for moment in circuit
+    )
+    return '{"cirq_type":"Circuit","moments":[' + ",".join(moments) + "]}"

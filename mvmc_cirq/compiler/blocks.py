@@ -1,0 +1,120 @@
+"""The form in which passes hand circuits on: operations in program order, and calls of blocks.
+
+Cirq's moments would lose that order, which routing relies on, and cost time at every pass.
+"""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import attrs
+import cirq
+
+from mvmc_cirq.gates.base import as_tuple
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """Compared by identity, so that a pass can do its work once for all calls of a block."""
+
+    steps: tuple["cirq.Operation | Call", ...] = attrs.field(converter=as_tuple)
+
+    def parts(self) -> Iterator["Call | list[cirq.Operation]"]:
+        """The calls, and the stretches of operations between them."""
+        for is_call, group in groupby(self.steps, key=lambda step: isinstance(step, Call)):
+            steps: list[Any] = list(group)
+            yield from steps if is_call else [steps]
+
+    def inverse(self) -> "Block":
+        return Block([step**-1 for step in reversed(self.steps)])
+
+    def distinct_operations(self, seen: set["Block"] | None = None) -> Iterator[cirq.Operation]:
+        """The operations of this block and, once each, of those that it calls."""
+        seen = set() if seen is None else seen
+        for step in self.steps:
+            if not isinstance(step, Call):
+                yield step
+            elif step.block not in seen:
+                seen.add(step.block)
+                yield from step.block.distinct_operations(seen)
+
+    def qubits(self) -> list[cirq.Qid]:
+        return sorted({q for op in self.distinct_operations() for q in op.qubits})
+
+
+@attrs.frozen
+class Call:
+    """A block repeated some times; a negative number repeats its inverse."""
+
+    block: Block
+    times: int = 1
+
+    def __pow__(self, exponent: int) -> "Call":
+        return Call(self.block, self.times * exponent)
+
+
+class CircuitWriter:
+    """Writes blocks as circuits in which each call is a shared `cirq.CircuitOperation`."""
+
+    def __init__(self) -> None:
+        self._bodies: dict[Block, cirq.FrozenCircuit] = {}
+        self._calls: dict[Call, cirq.Operation] = {}
+
+    def circuit(self, block: Block) -> cirq.Circuit:
+        body, measurements = split_measurements(block)
+        circuit = cirq.Circuit(self._operation(step) for step in body.steps)
+        if measurements:
+            circuit.append(cirq.Moment(measurements))
+        return circuit
+
+    def _operation(self, step: cirq.Operation | Call) -> cirq.Operation:
+        if not isinstance(step, Call):
+            return step
+        if step not in self._calls:
+            if step.block not in self._bodies:
+                self._bodies[step.block] = self.circuit(step.block).freeze()
+            body = self._bodies[step.block]
+            self._calls[step] = cirq.CircuitOperation(body, step.times, use_repetition_ids=False)
+        return self._calls[step]
+
+
+def split_measurements(block: Block) -> tuple[Block, list[cirq.Operation]]:
+    """Takes out the measurements that nothing follows, so that they can share the last moment."""
+    if not any(map(_is_measurement, block.steps)):
+        return block, []
+    body: list[cirq.Operation | Call] = []
+    terminal: list[Any] = []
+    used: set[object] = set()
+    for step in reversed(block.steps):
+        if isinstance(step, Call):
+            touched: set[object] = set(step.block.qubits()) if step.block not in used else set()
+            used.add(step.block)
+        else:
+            touched = {*step.qubits, *cirq.measurement_keys_touched(step)}
+        if _is_measurement(step) and not touched & used:
+            terminal.append(step)
+        else:
+            body.append(step)
+        used |= touched
+    return Block(body[::-1]), terminal[::-1]
+
+
+def _is_measurement(step: cirq.Operation | Call) -> bool:
+    return not isinstance(step, Call) and isinstance(step.gate, cirq.MeasurementGate)
+
+
+def unroll(block: Block) -> Iterator[cirq.Operation]:
+    """Every operation in turn, with calls expanded."""
+    inverses: dict[Block, Block] = {}
+
+    def expand(body: Block) -> Iterator[cirq.Operation]:
+        for step in body.steps:
+            if not isinstance(step, Call):
+                yield step
+                continue
+            if step.times < 0 and step.block not in inverses:
+                inverses[step.block] = step.block.inverse()
+            for _ in range(abs(step.times)):
+                yield from expand(step.block if step.times > 0 else inverses[step.block])
+
+    return expand(block)

@@ -1,0 +1,59 @@
+"""Unrolls a native block into the alternating moments that Google's processors run best."""
+
+from collections import defaultdict
+
+import cirq
+
+from mvmc_cirq.compiler.blocks import Block, split_measurements, unroll
+from mvmc_cirq.compiler.native import phased_xz
+
+
+def flat_circuit(block: Block) -> cirq.Circuit:
+    """Moments of one-qubit and of two-qubit gates in turn, and terminal measurements last.
+
+    `PhasedXZGate`s that meet at the edges of blocks are merged.
+    """
+    body, measurements = split_measurements(block)
+    moments: defaultdict[int, dict[tuple[cirq.Qid, ...], cirq.Operation]] = defaultdict(dict)
+    free: defaultdict[object, int] = defaultdict(int)  # The first free moment of a qubit or a key.
+    merger = _Merger()
+    for op in unroll(body):
+        qubits = op.qubits
+        plain = type(op) is cirq.GateOperation and not isinstance(op.gate, cirq.MeasurementGate)
+        held = qubits if plain else (*qubits, *cirq.measurement_keys_touched(op))
+        time = max([free[item] for item in held], default=0)
+        if len(qubits) == 1 and (last := moments[time - 1].get(qubits)) and merger.can(last, op):
+            del moments[time - 1][qubits]
+            if product := merger.product(last, op):
+                moments[time - 1][qubits] = product
+            else:
+                free[qubits[0]] -= 1
+            continue
+        time += (time + (len(qubits) == 2)) % 2
+        moments[time][qubits] = op
+        for item in held:
+            free[item] = time + 1
+    layers = [list(moments[time].values()) for time in sorted(moments)] + [measurements]
+    return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*ops) for ops in layers if ops))
+
+
+class _Merger:
+    """Merges pairs of operations, once for each pair of objects: a block repeats the same ones."""
+
+    def __init__(self) -> None:
+        self._products: dict[tuple[int, int], tuple[object, cirq.Operation | None]] = {}
+
+    @staticmethod
+    def can(*ops: cirq.Operation) -> bool:
+        return all(
+            type(op.gate) is cirq.PhasedXZGate
+            and not op.tags
+            and not cirq.is_parameterized(op.gate)
+            for op in ops
+        )
+
+    def product(self, first: cirq.Operation, second: cirq.Operation) -> cirq.Operation | None:
+        if (key := (id(first), id(second))) not in self._products:
+            gate = phased_xz(cirq.unitary(second.gate) @ cirq.unitary(first.gate))
+            self._products[key] = (first, second), gate.on(*first.qubits) if gate else None
+        return self._products[key][1]

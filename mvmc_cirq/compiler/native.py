@@ -1,0 +1,100 @@
+"""Rewrites lowered blocks in PhasedXZ and one two-qubit gate. Global phase is dropped."""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+
+import cirq
+import numpy as np
+
+from mvmc_cirq.compiler.blocks import Block, Call
+from mvmc_cirq.compiler.device import GATESETS, check_gateset
+from mvmc_cirq.compiler.runs import IDENTITY, Run, merge
+from mvmc_cirq.compiler.synthesis import synthesise
+
+
+class GoingNative:
+    """Converts blocks, each once in each direction: the inverse of a native gate is not native."""
+
+    def __init__(self, gateset: str) -> None:
+        check_gateset(gateset)
+        self._gateset = gateset
+        self._blocks: dict[tuple[Block, bool], Block] = {}
+
+    def __call__(self, block: Block, inverted: bool = False) -> Block:
+        if (block, inverted) not in self._blocks:
+            steps: list[cirq.Operation | Call] = []
+            for part in (block.inverse() if inverted else block).parts():
+                if not isinstance(part, Call):
+                    steps += self._stretch(part)
+                elif (called := self(part.block, part.times < 0)).steps:
+                    steps.append(Call(called, abs(part.times)))
+            self._blocks[block, inverted] = Block(steps)
+        return self._blocks[block, inverted]
+
+    def _stretch(self, operations: Sequence[cirq.Operation]) -> Iterator[cirq.Operation]:
+        gate = GATESETS[self._gateset]
+        owed: dict[cirq.Qid, np.ndarray] = {}
+
+        def settle(qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
+            for qubit in qubits:
+                if one := phased_xz(owed.pop(qubit, IDENTITY)):
+                    yield one.on(qubit)
+
+        for run in merge(operations):
+            if not isinstance(run, Run):
+                yield from settle(run.qubits)
+                yield from self._without_matrix(run)
+                continue
+            for qubit, matrix in zip(run.qubits, run.before):
+                owed[qubit] = matrix @ owed.get(qubit, IDENTITY)
+            for k, layer in enumerate(
+                () if run.core is None else synthesise(run.core, self._gateset)
+            ):
+                if k:
+                    yield from settle(run.qubits)
+                    yield gate.on(*run.qubits)
+                for qubit, matrix in zip(run.qubits, layer):
+                    owed[qubit] = matrix @ owed.get(qubit, IDENTITY)
+        yield from settle(list(owed))
+
+    def _without_matrix(self, op: cirq.Operation) -> Iterator[cirq.Operation]:
+        if op.tags:  # Lowering keeps a tag only where it was told to leave the operation alone.
+            yield op
+        elif isinstance(op, cirq.ClassicallyControlledOperation):
+            parts = self._stretch([op.without_classical_controls()])
+            yield from (part.with_classical_controls(*op.classical_controls) for part in parts)
+        elif op.qubits:
+            yield _symbolic_phased_xz(op.gate).on(*op.qubits) if op.gate else op
+
+
+def phased_xz(matrix: np.ndarray) -> cirq.PhasedXZGate | None:
+    """The gate with this matrix up to phase, or None for the identity."""
+    (a, b), (c, d) = matrix.tolist()
+    if abs(b) + abs(a - d) < 1e-12:
+        return None
+    # Up to phase the matrix is Z^(z + axis) X^x Z^-axis.
+    x = 2 * math.atan2(abs(c), abs(a)) / math.pi
+    if abs(c) < 1e-12:
+        return cirq.PhasedXZGate(x_exponent=0, z_exponent=_turns(d / a), axis_phase_exponent=0)
+    if abs(a) < 1e-12:
+        return cirq.PhasedXZGate(x_exponent=1, z_exponent=0, axis_phase_exponent=_turns(c / b) / 2)
+    root = cmath.sqrt(a * d - b * c)
+    return cirq.PhasedXZGate(
+        x_exponent=x,
+        z_exponent=2 * _turns(d / root),
+        axis_phase_exponent=_turns(1j * c / root) - _turns(d / root),
+    )
+
+
+def _turns(number: complex) -> float:
+    return cmath.phase(number) / math.pi
+
+
+def _symbolic_phased_xz(gate: cirq.Gate) -> cirq.Gate:
+    if isinstance(gate, cirq.ZPowGate):
+        return cirq.PhasedXZGate(x_exponent=0, z_exponent=gate.exponent, axis_phase_exponent=0)
+    if isinstance(gate, cirq.XPowGate | cirq.YPowGate | cirq.PhasedXPowGate):
+        axis = getattr(gate, "phase_exponent", 0.5 * isinstance(gate, cirq.YPowGate))
+        return cirq.PhasedXZGate(x_exponent=gate.exponent, z_exponent=0, axis_phase_exponent=axis)
+    return gate

@@ -1,0 +1,106 @@
+"""Finds the swaps that bring pairs of qubits together in turn, by beam search.
+
+Logical qubits and places are both numbered from 0, and a layout gives each qubit's place.
+"""
+
+import functools
+import heapq
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice, pairwise
+from typing import Any
+
+import attrs
+import networkx as nx
+
+Pair = tuple[int, int]
+Layout = tuple[int, ...]
+
+# In CZs. A swap right after a gate on the same coupler merges with it.
+SWAP_COST, _MERGED_SWAP_COST = 3, 1
+_LOOKAHEAD, _DECAY, _COST_PER_DISTANCE = 30, 0.88, 1.5
+_MOST_PATHS = 4
+
+
+@attrs.frozen
+class Route:
+    """For each pair, the swaps that precede it; the layout at the end; and the swaps' cost."""
+
+    swaps: tuple[tuple[Pair, ...], ...]
+    layout: Layout
+    cost: int
+
+
+class Region:
+    """Places and the couplers between them."""
+
+    def __init__(self, graph: nx.Graph, places: Sequence[Any]) -> None:
+        self.places = tuple(places)
+        number = {place: i for i, place in enumerate(places)}
+        self._graph = nx.empty_graph(len(places))
+        edges = (sorted((number[a], number[b])) for a, b in graph.subgraph(places).edges)
+        self._graph.add_edges_from(sorted(edges))
+        lengths = dict(nx.all_pairs_shortest_path_length(self._graph))
+        self.distance = [[lengths[a][b] for b in range(len(places))] for a in range(len(places))]
+        self._meetings = functools.cache(self._ways_to_meet)
+
+    def _ways_to_meet(self, a: int, b: int) -> list[tuple[Pair, ...]]:
+        ways = []
+        for path in islice(nx.all_shortest_paths(self._graph, a, b), _MOST_PATHS):
+            steps = list(pairwise(path))
+            ways += [(*steps[:k], *steps[:k:-1]) for k in range(len(steps))]
+        return list(dict.fromkeys(ways))
+
+    def route(self, pairs: Sequence[Pair], layout: Layout, width: int) -> Route:
+        """The cheapest route found while keeping `width` layouts at each gate."""
+        # An entry: cost, layout, each place's partner in its last gate, and a linked list of swaps.
+        beam: list[tuple[int, Layout, list[int], Any]] = [(0, layout, [-1] * len(layout), None)]
+        for index, (a, b) in enumerate(pairs):
+            best: dict[Layout, tuple[int, Layout, list[int], Any]] = {}
+            for cost, places, partners, trail in beam:
+                for swaps in self._meetings(places[a], places[b]):
+                    total, moved, last = _apply(swaps, cost, places, partners)
+                    if moved not in best or total < best[moved][0]:
+                        last[moved[a]], last[moved[b]] = moved[b], moved[a]
+                        best[moved] = total, moved, last, (swaps, trail)
+            beam = list(best.values())
+            if len(beam) > width:
+                beam = self._most_promising(beam, pairs[index + 1 : index + 1 + _LOOKAHEAD], width)
+        cost, layout, _, trail = min(beam, key=lambda entry: entry[0])
+        found = []
+        while trail:
+            swaps, trail = trail
+            found.append(swaps)
+        return Route(tuple(found[::-1]), layout, cost)
+
+    def _most_promising(self, beam: list[Any], coming: Sequence[Pair], width: int) -> list[Any]:
+        weights: defaultdict[Pair, float] = defaultdict(float)
+        for k, pair in enumerate(coming):
+            weights[pair] += _COST_PER_DISTANCE * _DECAY**k
+        terms, distance = list(weights.items()), self.distance
+
+        def outlook(entry: Any) -> float:
+            places = entry[1]
+            return entry[0] + sum([w * distance[places[a]][places[b]] for (a, b), w in terms])
+
+        return heapq.nsmallest(width, beam, key=outlook)
+
+
+def _apply(
+    swaps: Sequence[Pair], cost: int, layout: Layout, partners: list[int]
+) -> tuple[int, Layout, list[int]]:
+    partners = partners.copy()
+    for p, q in swaps:
+        cost += _MERGED_SWAP_COST if partners[p] == q and partners[q] == p else SWAP_COST
+        partners[p] = partners[q] = -1
+    return cost, swapped(layout, swaps), partners
+
+
+def swapped(layout: Layout, swaps: Sequence[Pair]) -> Layout:
+    if not swaps:
+        return layout
+    places = list(layout)
+    for p, q in swaps:
+        a, b = places.index(p), places.index(q)
+        places[a], places[b] = q, p
+    return tuple(places)

@@ -1,0 +1,42 @@
+"""Centres a table of rewards so that the phase oracle resolves them in the fewest calls."""
+
+import numpy as np
+from scipy import optimize, sparse
+
+from mvmc_cirq.problem.values import Floats
+
+_MOST_ENTRIES_TO_OPTIMISE = 20_000
+_NO_WORSE = 1 + 1e-7
+
+
+def largest_norm(table: Floats) -> float:
+    return float(np.abs(table).sum(axis=1).max())
+
+
+def best_centre(table: Floats, weights: Floats) -> Floats:
+    """The c that minimises max_s Σ_j weights[j] |table[s, j] - c[j]|.
+
+    Calls are proportional to that norm. The columns' minima win a tie, because entries of one sign
+    often spare the circuit a qubit.
+    """
+    low, high = table.min(axis=0), table.max(axis=0)
+    candidates = [low, high, (low + high) / 2, np.median(table, axis=0)]
+    if table.size <= _MOST_ENTRIES_TO_OPTIMISE:
+        scale = weights / ((high - low) * weights).max()
+        candidates.append(low + _minimax_centre((table - low) * scale) / scale)
+    norms = [largest_norm((table - centre) * weights) for centre in candidates]
+    return next(c for c, norm in zip(candidates, norms) if norm <= min(norms) * _NO_WORSE)
+
+
+def _minimax_centre(table: Floats) -> Floats:
+    """A linear programme in the centre, each entry's distance from it, and the largest norm."""
+    rows, columns = table.shape
+    spread, distances = sparse.kron(np.ones((rows, 1)), sparse.eye(columns)), sparse.eye(table.size)
+    sums = sparse.kron(sparse.eye(rows), np.ones((1, columns)))
+    constraints = sparse.block_array(
+        [[spread, -distances, None], [-spread, -distances, None], [None, sums, -np.ones((rows, 1))]]
+    )
+    objective = np.r_[np.zeros(columns + table.size), 1]
+    bounds = np.r_[table.ravel(), -table.ravel(), np.zeros(rows)]
+    solution = optimize.linprog(objective, constraints, bounds)
+    return solution.x[:columns] if solution.success else np.zeros(columns)

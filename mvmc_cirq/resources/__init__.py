@@ -1,0 +1,1 @@
+"""Costs, counted from the call graph without unrolling it."""

@@ -1,0 +1,34 @@
+"""The last step of every estimator: from half-widths to the intervals that are reported."""
+
+import attrs
+import numpy as np
+
+from mvmc_cirq.problem.bounds import Goal
+from mvmc_cirq.problem.values import Floats
+
+_ARITHMETIC = 1e-13  # Of a total's size: the rounding in the sums that give offsets and bounds.
+
+
+@attrs.frozen(eq=False)
+class Intervals:
+    estimate: Floats
+    low: Floats
+    high: Floats
+    target_met: bool
+
+
+def settle(goal: Goal, estimate: Floats, half_widths: Floats) -> Intervals:
+    """Keeps within the totals that are possible, and adds what a cut horizon leaves out.
+
+    Moving an estimate into a range that holds the truth only brings it closer.
+    """
+    estimate = np.clip(estimate, goal.low, goal.high)
+    low = np.maximum(estimate - half_widths, goal.low)
+    high = np.minimum(estimate + half_widths, goal.high)
+    rounding = _ARITHMETIC * np.maximum(np.abs(low), np.abs(high))
+    met = np.all(np.maximum(high - estimate, estimate - low) <= goal.half_widths + rounding)
+    low, high = (
+        low - goal.tail - _ARITHMETIC * np.abs(low),
+        high + goal.tail + _ARITHMETIC * np.abs(high),
+    )
+    return Intervals(estimate, low, high, bool(met))

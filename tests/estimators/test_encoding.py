@@ -1,0 +1,56 @@
+import cirq
+import numpy as np
+import pytest
+from scipy import optimize
+
+from mvmc_cirq import Problem
+from mvmc_cirq.estimators.encoding import encode
+from mvmc_cirq.estimators.scaling import best_centre, largest_norm
+from tests.support import final_state, goal_of, model, random_fields, small_problem, value_by_paths
+
+
+def flag_means(preparation):
+    """v_j: half the change in the flag's mean when probe j is flipped."""
+    qubits = cirq.LineQubit.range(cirq.num_qubits(preparation))
+
+    def mean(flipped):
+        state = final_state([cirq.X.on_each(flipped), preparation.on(*qubits)], qubits)
+        return 2 * np.sum(np.abs(state.take(0, axis=preparation.flag)) ** 2) - 1
+
+    return np.array([mean([]) - mean([q]) for q in qubits[: preparation.registers["probes"]]]) / 2
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_preparation_holds_the_value(seed):
+    fields = random_fields(np.random.default_rng(seed))
+    goal, truth = goal_of(Problem(**fields), "3%" if seed % 2 else 0.01), value_by_paths(fields)
+    if (encoding := encode(goal)) is None:
+        assert goal.low == pytest.approx(truth) and goal.high == pytest.approx(truth)
+        return
+    values = flag_means(encoding.preparation)
+    totals, half_widths = encoding.decode(goal, values, encoding.precision)
+    centre, reach = encoding.prior(goal)
+    assert np.all(np.abs(totals - truth) <= 1e-7 * (goal.high - goal.low) + 1e-12 * np.abs(truth))
+    assert np.all(half_widths <= goal.half_widths * (1 + 1e-9))
+    assert np.all(np.abs(values - centre) <= reach + 1e-9)
+
+
+def test_probabilities_cost_what_one_does_and_need_no_extra_register():
+    encoding = encode(goal_of(model("credit_ratings"), 0.02))
+    assert encoding.precision == pytest.approx(0.02)
+    assert encoding.preparation.registers == {"probes": 8, "work": 9}
+
+
+def test_one_reward_is_centred():
+    assert encode(goal_of(small_problem(weights="final", discount=1), 0.01)).precision == 0.02
+
+
+def test_the_centre_is_as_good_as_a_search_finds():
+    table = np.random.default_rng(0).normal(size=(6, 3))
+    weights = np.array([1, 0.5, 3])
+
+    def norm(centre):
+        return largest_norm((table - centre) * weights)
+
+    searched = optimize.differential_evolution(norm, [(-3, 3)] * 3, seed=0, tol=1e-8).fun
+    assert norm(best_centre(table, weights)) <= searched + 1e-6
