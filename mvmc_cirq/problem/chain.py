@@ -177,7 +177,7 @@ def _normalise_rows(matrix: Floats, names: Sequence[str], where: str, counts: bo
         raise InputError(f"{problem}; each row must sum to 1, within {ROW_TOLERANCE}. {remedy}")
     if not counts and (rescaled := np.flatnonzero(off > _ROUNDING)).size:
         notify(
-            f"Rescaled to sum to 1 in {where}: row {show_all(names[i] for i in rescaled)} "
+            f"Rescaled to sum to 1 in {where}: row {show_all(names[i] for i in rescaled.tolist())} "
             f"(off by at most {off.max():.2g})."
         )
     matrix /= sums[:, None]
