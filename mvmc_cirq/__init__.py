@@ -1,7 +1,7 @@
 """Quantum multivariate Monte Carlo estimation of Markov reward processes.
 
-The public names are those listed here and in `mvmc_cirq.gates`, `mvmc_cirq.polynomials` and
-`mvmc_cirq.compiler`. Every other module is private.
+The public names are those listed here and in its modules `gates`, `polynomials`, `compiler` and
+`lower_bounds`. Every other module is private.
 """
 
 import importlib
@@ -9,17 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mvmc_cirq.api.classical import classical_estimate as classical_estimate
+    from mvmc_cirq.api.costing import Resources as Resources
+    from mvmc_cirq.api.costing import estimate_resources as estimate_resources
     from mvmc_cirq.api.estimation import compile_problem as compile_problem
     from mvmc_cirq.api.estimation import estimate as estimate
     from mvmc_cirq.api.job import Job as Job
     from mvmc_cirq.api.result import Result as Result
+    from mvmc_cirq.api.sizes import Sizes as Sizes
+    from mvmc_cirq.api.sweeps import compile_sweep as compile_sweep
+    from mvmc_cirq.api.sweeps import sweep as sweep
     from mvmc_cirq.errors import InputError as InputError
     from mvmc_cirq.errors import LimitError as LimitError
     from mvmc_cirq.errors import Notice as Notice
+    from mvmc_cirq.estimators.oracle_problem import OracleProblem as OracleProblem
     from mvmc_cirq.problem.exact import exact_value as exact_value
     from mvmc_cirq.problem.example import example_problem as example_problem
+    from mvmc_cirq.problem.files import load_parametric_problem as load_parametric_problem
     from mvmc_cirq.problem.files import load_problem as load_problem
     from mvmc_cirq.problem.model import Problem as Problem
+    from mvmc_cirq.problem.parametric import ParametricProblem as ParametricProblem
+    from mvmc_cirq.problem.paths import PathProblem as PathProblem
 
 __version__ = "0.1.0"
 
@@ -29,21 +38,32 @@ _HOMES = {
     "Job": "api.job",
     "LimitError": "errors",
     "Notice": "errors",
+    "OracleProblem": "estimators.oracle_problem",
+    "ParametricProblem": "problem.parametric",
+    "PathProblem": "problem.paths",
     "Problem": "problem.model",
+    "Resources": "api.costing",
     "Result": "api.result",
+    "Sizes": "api.sizes",
     "classical_estimate": "api.classical",
     "compile_problem": "api.estimation",
+    "compile_sweep": "api.sweeps",
     "estimate": "api.estimation",
     "exact_value": "problem.exact",
     "example_problem": "problem.example",
+    "load_parametric_problem": "problem.files",
     "load_problem": "problem.files",
+    "estimate_resources": "api.costing",
+    "sweep": "api.sweeps",
 }
+
+_PUBLIC_MODULES = "compiler", "gates", "lower_bounds", "polynomials"
 
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("compiler", "gates", "polynomials"):
+    if name in _PUBLIC_MODULES:
         return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -51,4 +71,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__", "compiler", "gates", "polynomials"]
+    return [*__all__, "__version__", *_PUBLIC_MODULES]

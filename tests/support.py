@@ -142,3 +142,11 @@ def final_state(circuit, qubits, initial=0):
 def probe_values(count, size=1):
     """The x that each basis state of `count` probes stands for."""
     return np.array(list(itertools.product(np.linspace(1, -1, 2**size), repeat=count)))
+
+
+def uniform_occupancy(count):
+    """`count` probabilities, each of which could be anything from 0 to 1."""
+    rows = np.random.default_rng(count).dirichlet(np.ones(count), size=count)
+    return small_problem(
+        transitions=rows, rewards="occupancy", weights="final", discount=1, horizon=1
+    )

@@ -1,21 +1,21 @@
 """A problem compiled for a device: the circuits to run, and how to read their results."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import attrs
 import cirq
 
 from mvmc_cirq.api import export
 from mvmc_cirq.api.progress import stage
-from mvmc_cirq.api.result import JSON_FORMAT, Result, make_result
-from mvmc_cirq.compiler.device import Device
+from mvmc_cirq.api.result import JSON_FORMAT, Result
+from mvmc_cirq.api.setup import Setup
 from mvmc_cirq.compiler.passes import compile_together
 from mvmc_cirq.errors import InputError, show_all, unknown
-from mvmc_cirq.estimators.plan import KEY, Plan
+from mvmc_cirq.estimators.plan import KEY
 from mvmc_cirq.problem.classical import samples_needed
+from mvmc_cirq.resources.calls import two_qubit_gates
 from mvmc_cirq.resources.cost import cost_of
 from mvmc_cirq.statistics.counts import Counts
 
@@ -28,26 +28,29 @@ class Job:
         shots: How often to run each, by name.
     """
 
-    def __init__(self, plan: Plan, device: Device, gateset: str, seed: int, progress: bool) -> None:
-        self._plan, self._seed = plan, seed
-        self._method = {
-            "route": "fused",
-            "estimator": plan.estimator,
-            "backend": None,
-            "device": device.name,
-            "gateset": gateset,
-            "groups": plan.groups,
-        }
-        symbolic = [plan.circuit(task) for task in plan.tasks]
-        with stage("Compiling", progress) as advance:
-            compiled = compile_together(symbolic, device, gateset, on_progress=advance)
-        self.circuits = {task.name: circuit for task, circuit in zip(plan.tasks, compiled)}
-        self.shots = {task.name: task.shots for task in plan.tasks}
+    def __init__(self, setup: Setup) -> None:
+        setup.check_compile_time()
+        self._setup, tasks, symbolic = setup, setup.plan.tasks, setup.symbolic_circuits()
+        compiled: dict[int, cirq.Circuit] = {}
+        with stage("Compiling", setup.options.progress) as advance:
+            for numbers in setup.by_set():
+                circuits = compile_together(
+                    [symbolic[k] for k in numbers], setup.device, setup.gateset
+                )
+                for k, circuit in zip(numbers, circuits):
+                    compiled[k] = circuit
+                    advance(len(compiled) / len(tasks))
+        self.circuits = {task.name: compiled[k] for k, task in enumerate(tasks)}
+        self.shots = {task.name: task.shots for task in tasks}
+        known: dict[int, int] = {}
+        self._two_qubit_gates = max(
+            (two_qubit_gates(c, known) for c in compiled.values()), default=0
+        )
 
     @property
     def cost(self) -> dict[str, int]:
         """What running every circuit as planned costs, with the keys of `Result.cost`."""
-        return self._cost(list(self.shots.values()))
+        return cost_of(self._setup.plan, self._two_qubit_gates)
 
     def analyse(self, results: Mapping[str, Any]) -> Result:
         """The estimate from your own runs of the circuits, which are taken to be noiseless.
@@ -56,6 +59,9 @@ class Job:
             results: For each circuit's name, a `cirq.Result`, a row of bits for each shot, or a
                 histogram. The intervals are those of the shots received.
         """
+        return self._setup.result(self._counts(results), self._two_qubit_gates, backend="external")
+
+    def _counts(self, results: Mapping[str, Any]) -> list[Counts]:
         for name in results.keys() - self.circuits.keys():
             raise unknown("circuit", name, self.circuits)
         if missing := [name for name in self.circuits if name not in results]:
@@ -65,7 +71,7 @@ class Job:
             shots = results[name]
             shots = shots.measurements[KEY] if isinstance(shots, cirq.Result) else shots
             counts.append(Counts.from_shots(shots, width=len(circuit[-1].qubits)))
-        return self._result(counts, "external")
+        return counts
 
     def write(
         self, folder: str | os.PathLike[str], *, blocks: bool = False, progress: bool = False
@@ -77,32 +83,25 @@ class Job:
             blocks: Keep repeated blocks as `cirq.CircuitOperation`s, which makes small files.
             progress: Show progress on standard error.
         """
-        goal = self._plan.goal
+        plan, target = self._setup.plan, self._setup.plan.target
         manifest = {
             "format": JSON_FORMAT,
-            "name": goal.name,
-            "definition": goal.definition,
-            "rewards": list(goal.rewards.names),
-            "epsilon": goal.epsilon.tolist(),
-            "confidence": goal.confidence,
-            "method": self._method,
+            "name": target.title,
+            "definition": target.definition,
+            "rewards": list(target.names),
+            "epsilon": target.epsilon.tolist(),
+            "confidence": target.accuracy.confidence,
+            "method": {**self._setup.method, "backend": None},
             "cost": self.cost,
-            "classical_samples": samples_needed(goal),
-            "seed": self._seed,
+            "classical_samples": samples_needed(target),
+            "seed": self._setup.options.seed,
             "key": KEY,
-            "decoding": self._plan.decoding(),
+            "decoding": plan.decoding(),
             "circuits": [
                 {"name": t.name, "file": export.file_name(t.name), "shots": t.shots, **t.details}
-                for t in self._plan.tasks
+                for t in plan.tasks
             ],
         }
         with stage("Writing", progress) as advance:
             export.write_folder(Path(folder), self.circuits, manifest, blocks, advance)
         return manifest
-
-    def _cost(self, shots: Sequence[int]) -> dict[str, int]:
-        return attrs.asdict(cost_of(self._plan, list(self.circuits.values()), shots))
-
-    def _result(self, counts: Sequence[Counts], backend: str) -> Result:
-        method, cost = self._method | {"backend": backend}, self._cost([c.shots for c in counts])
-        return make_result(self._plan.goal, self._plan.analyse(counts), method, cost, self._seed)

@@ -2,36 +2,59 @@
 
 import numbers
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import attrs
 
 from mvmc_cirq.errors import InputError, show, unknown
-from mvmc_cirq.problem.accuracy import Accuracy
+from mvmc_cirq.problem.accuracy import Accuracy, Epsilon, as_norm
 from mvmc_cirq.problem.values import as_number
 
-ROUTES = ("fused",)
-ESTIMATORS = ("auto", "ramsey", "sampling")
-GATESETS = ("cz", "sqrt_iswap", "sycamore")
-BACKENDS = ("auto", "qsim")
-DEFAULT_DEVICE = "willow_pink"
+# The first of each is the default.
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "route": ("fused", "paper"),
+    "oracle": (None, "phase", "probability", "distribution", "lattice"),
+    "amplify": ("auto", "always", "never"),
+    "estimator": ("auto", "ramsey", "fourier", "sampling"),
+    "backend": ("auto", "qsim", "subspace", "unitary"),
+    "gateset": (None, "cz", "sqrt_iswap", "sycamore"),
+}
 DEFAULT_MINUTES = 15.0
 MOST_GROUPS = 999
 
 
-def check_choice(kind: str, value: Any, choices: Sequence[str]) -> None:
+class RunOptions(TypedDict, total=False):
+    """The keyword arguments of `estimate`, which documents them."""
+
+    epsilon: Epsilon
+    confidence: float
+    norm: float | str
+    rotation: Any
+    route: str
+    oracle: str | None
+    reward_norm: float | str | None
+    amplify: str
+    estimator: str
+    split: int | None
+    groups: int
+    backend: str
+    device: Any
+    gateset: str | None
+    seed: int | None
+    max_minutes: float
+    progress: bool
+
+
+def check_choice(kind: str, value: Any, choices: Sequence[Any]) -> None:
     if value not in choices:
-        raise unknown(kind, value, choices)
+        raise unknown(kind, value, [choice for choice in choices if choice])
 
 
 def check_whole(name: str, value: Any, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
-        or not least <= int(value) <= most
-    ):
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or not least <= value <= most:
         raise InputError(f"{name} is {show(value)}. Give a whole number from {least} to {most:,}.")
     return int(value)
 
@@ -54,23 +77,49 @@ def check_output_folder(folder: Path) -> None:
         )
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, eq=False)
 class Options:
-    """Everything about a run but the problem, checked. `estimate` documents each."""
+    """`RunOptions`, checked and with their defaults."""
 
     accuracy: Accuracy
-    route: str
-    estimator: str
-    device: Any
-    gateset: str | None
-    groups: int
-    seed: int = attrs.field(converter=settle_seed)
-    max_minutes: float
-    progress: bool
+    seed: int
+    rotation: Any = None
+    route: str = "fused"
+    oracle: str | None = None
+    reward_norm: float | None = attrs.field(
+        default=None, converter=attrs.converters.optional(as_norm)
+    )
+    amplify: str = "auto"
+    estimator: str = "auto"
+    split: int | None = None
+    groups: int = 1
+    backend: str = "auto"
+    device: Any = None
+    gateset: str | None = None
+    max_minutes: float = DEFAULT_MINUTES
+    progress: bool = False
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        for key in given.keys() - RunOptions.__annotations__.keys():
+            raise unknown("option", key, RunOptions.__annotations__)
+        rest = dict(given)
+        accuracy = Accuracy(
+            **{k: rest.pop(k) for k in ("epsilon", "confidence", "norm") if k in rest}
+        )
+        return cls(accuracy=accuracy, seed=settle_seed(rest.pop("seed", None)), **rest)
 
     def __attrs_post_init__(self) -> None:
-        check_choice("route", self.route, ROUTES)
-        check_choice("estimator", self.estimator, ESTIMATORS)
+        for name, choices in CHOICES.items():
+            check_choice(name, getattr(self, name), choices)
         check_whole("groups", self.groups, 1, MOST_GROUPS)
+        check_whole("split", 1 if self.split is None else self.split, 1, 2**20)
         if as_number(self.max_minutes, "max_minutes") <= 0:
             raise InputError(f"max_minutes is {show(self.max_minutes)}. Give a number above 0.")
+        if self.route == "paper" and self.estimator not in ("auto", "fourier"):
+            raise InputError(f"The paper route has no {self.estimator} estimator. Use fourier.")
+        if self.route == "paper" and self.backend in ("qsim", "subspace"):
+            raise InputError(
+                f"The paper route makes millions of calls, which {self.backend} cannot run. "
+                "Use the backend unitary, or count them with `mvmc resources`."
+            )

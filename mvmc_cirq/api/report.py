@@ -20,7 +20,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Names on the left and numbers on the right, with nothing wrapped or read as markup."""
     grid = Table(box=box.ASCII2, show_edge=False, pad_edge=False)
     for k, title in enumerate(header):
-        grid.add_column(Text(title), justify="right" if k else "left", no_wrap=True)
+        grid.add_column(Text(printable(title)), justify="right" if k else "left", no_wrap=True)
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     output = io.StringIO()
@@ -53,22 +53,106 @@ def estimate_report(result: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def sweep_report(results: Sequence[Mapping[str, Any]]) -> str:
+    """A line for each point, from their `Result.to_dict()`."""
+    first, rows = results[0], []
+    for result in results:
+        intervals = map(_interval, result["estimate"], result["low"], result["high"])
+        values = (f"{value:.6g}" for value in result["parameters"].values())
+        rows.append([*values, *("{} [{}, {}]".format(*parts) for parts in intervals)])
+    lines = [
+        heading(first["name"], first["definition"]),
+        "",
+        table([*first["parameters"], *first["rewards"]], rows),
+        "",
+        "Each line's intervals hold together with probability at least "
+        f"{100 * first['confidence']:.10g}%."
+        " The cost is that of each line.",
+        "",
+        *method_and_cost(first),
+    ]
+    return "\n".join(lines)
+
+
+def resources_report(resources: Mapping[str, Any]) -> str:
+    """The report of `Resources.to_dict()`."""
+    cost = resources["cost"]
+    if "comparison" not in resources:
+        note = "The calls are Table 1 of the paper, and leave out constants and logarithms."
+        return f"{table(('count', 'formula'), cost.items())}\n\n{note}"
+    lines = [heading(resources["name"], resources["definition"]), "", *method_and_cost(resources)]
+    if cost["shots"] and cost["depth"]:
+        lines += ["", table(("one shot of the largest circuit", ""), _figures(cost, _SHOT_FIGURES))]
+    if corrected := resources["surface_code"]:
+        lines += ["", table(("on the surface code", ""), _figures(corrected, _CORRECTED_FIGURES))]
+    if rows := resources["comparison"]:
+        header = [key.replace("_", " ") for key in rows[0]]
+        lines += [
+            "",
+            table(header, ([_figure(value) for value in row.values()] for row in rows)),
+            "",
+        ]
+        lines += [
+            "Below its crossover epsilon (of the first reward) a method needs fewer "
+            "preparations than",
+            "sampling. The lower bound is asymptotic, for black boxes, with its constant set to 1.",
+        ]
+    return "\n".join(lines)
+
+
+_SHOT_FIGURES = {
+    "one_qubit_gates": "one-qubit gates",
+    "two_qubit_gates": "two-qubit gates",
+    "depth": "depth",
+    "seconds_a_shot": "seconds",
+    "seconds": "seconds, all shots",
+    "log10_fidelity": "log10 of the fidelity",
+    "toffoli_gates": "Toffoli gates, before routing",
+    "t_gates": "other T gates",
+    "rotations": "arbitrary rotations",
+}
+_CORRECTED_FIGURES = {
+    "physical_qubits": "physical qubits",
+    "code_distance": "code distance",
+    "seconds_a_shot": "seconds, largest circuit",
+    "seconds": "seconds, all shots",
+}
+
+
+def _figures(values: Mapping[str, Any], labels: Mapping[str, str]) -> list[tuple[str, str]]:
+    return [(label, _figure(values[key])) for key, label in labels.items()]
+
+
+def _figure(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return value or "-"
+    return f"{value:,}" if isinstance(value, int) and value < 1e12 else f"{value:.3g}"
+
+
 def method_and_cost(run: Mapping[str, Any]) -> list[str]:
     method, cost = run["method"], run["cost"]
     if not cost["shots"]:
         return ["Method     nothing was run: every path has the same totals"]
     if method["backend"] == "classical":
         return [f"Method     classical Monte Carlo, {cost['shots']:,} paths, seed {run['seed']}"]
-    groups = f" (median of {method['groups']} groups)" if method["groups"] > 1 else ""
-    backend = f", run on {method['backend']}" if method["backend"] else ""
+    details = [
+        f"{method['route']} route",
+        f"{method['estimator']} estimator",
+        method["oracle"] and f"{method['oracle']} oracle",
+        method["split"] > 1 and f"rewards in {method['split']} sets",
+        method["groups"] > 1 and f"median of {method['groups']} groups",
+        method["device"] and f"compiled for {printable(method['device'])} ({method['gateset']})",
+        method["backend"] and f"backend {method['backend']}",
+        "seed" in run and f"seed {run['seed']}",
+    ]
+    gates = cost["two_qubit_gates"]
     return [
-        f"Method     {method['route']} route, {method['estimator']} estimator{groups}, "
-        f"compiled for {printable(method['device'])} ({method['gateset']}){backend}, "
-        f"seed {run['seed']}",
+        f"Method     {', '.join(str(detail) for detail in details if detail)}",
+        f"Chosen as  {method['reason']}",
         f"Cost       {cost['preparations']:,} preparations in {cost['shots']:,} shots "
         f"({cost['transition_calls']:,} transition calls, {cost['reward_calls']:,} reward calls)",
-        f"Largest    {cost['qubits']:,} qubits, {cost['largest_preparations']:,} preparations, "
-        f"{cost['two_qubit_gates']:,} two-qubit gates",
+        f"Largest    {cost['qubits']:,} qubits, {cost['largest_preparations']:,} preparations"
+        + ("" if gates is None else f", {gates:,} two-qubit gates"),
         f"Classical  {run['classical_samples']:,} samples give the same guarantee (Hoeffding)",
         "           Calls are not time: on today's hardware, sampling is far faster.",
     ]

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from mvmc_cirq.api import report
-from mvmc_cirq.problem.bounds import Goal
 from mvmc_cirq.problem.classical import samples_needed
+from mvmc_cirq.problem.target import Target
 from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.intervals import Intervals
 
@@ -24,11 +24,12 @@ class Result:
         epsilon: Each reward's ε as asked, in its own units.
         norm: The p of the ℓp norm in which the errors, each divided by its ε, are at most 1.
         target_met: Whether the intervals are that narrow. If not they are wider, and still true.
-        method: The route, estimator, backend, device, gate set and groups that were used.
+        method: The route, estimator, backend, device and gate set that were used, and why.
         cost: Qubits, shots, oracle calls and gates, as docs/results.md defines them.
         classical_samples: The paths that classical Monte Carlo needs for the same guarantee.
         definition: What was estimated, in one line.
         seed: Repeats the run.
+        parameters: The point, for a result of a sweep.
     """
 
     rewards: tuple[str, ...]
@@ -45,6 +46,7 @@ class Result:
     name: str | None
     definition: str
     seed: int
+    parameters: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `mvmc estimate --json` prints."""
@@ -59,18 +61,18 @@ class Result:
 
 
 def make_result(
-    goal: Goal, intervals: Intervals, method: dict[str, Any], cost: dict[str, int], seed: int
+    target: Target, intervals: Intervals, method: dict[str, Any], cost: dict[str, int], seed: int
 ) -> Result:
     return Result(
-        rewards=goal.rewards.names,
+        rewards=tuple(target.names),
         **attrs.asdict(intervals),
-        epsilon=goal.epsilon,
-        confidence=goal.confidence,
-        norm=goal.norm,
+        epsilon=target.epsilon,
+        confidence=target.accuracy.confidence,
+        norm=target.accuracy.norm,
         method=method,
         cost=cost,
-        classical_samples=samples_needed(goal),
-        name=goal.name,
-        definition=goal.definition,
+        classical_samples=samples_needed(target),
+        name=target.title,
+        definition=target.definition,
         seed=seed,
     )

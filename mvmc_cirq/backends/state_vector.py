@@ -5,7 +5,7 @@ takes most of the time. Here each block is translated once, and the bindings are
 """
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 
 import cirq
@@ -27,7 +27,10 @@ _LONGEST_CHUNK = 20_000
 class StateVectors:
     """Applies blocks to state vectors over fixed qubits, in Cirq's big-endian order."""
 
-    def __init__(self, qubits: Sequence[cirq.Qid]) -> None:
+    def __init__(
+        self, qubits: Sequence[cirq.Qid], values: Mapping[str, float] | None = None
+    ) -> None:
+        self._resolver = cirq.ParamResolver(dict(values or {}))
         self._index = {qubit: i for i, qubit in enumerate(reversed(qubits))}
         self._translated: dict[Block, list[_Matrix | Call]] = {}
         self._lengths: dict[Block, int] = {}
@@ -79,13 +82,18 @@ class StateVectors:
             steps: list[_Matrix | Call] = []
             for part in block.parts():
                 if not isinstance(part, Call):
-                    steps += map(self._matrix, merge(op for op in part if op.qubits))
+                    steps += map(
+                        self._matrix, merge(self._resolved(op) for op in part if op.qubits)
+                    )
                 else:
                     steps.append(
                         part if part.times > 0 else Call(part.block.inverse(), -part.times)
                     )
             self._translated[block] = steps
         return self._translated[block]
+
+    def _resolved(self, op: cirq.Operation) -> cirq.Operation:
+        return cirq.resolve_parameters(op, self._resolver) if self._resolver else op
 
     def _matrix(self, run: Run | cirq.Operation) -> _Matrix:
         if not isinstance(run, Run):

@@ -5,8 +5,9 @@ from typing import Any, TypeVar
 
 import click
 
-from mvmc_cirq.api import options
-from mvmc_cirq.problem.accuracy import DEFAULT_EPSILON, named_values
+from mvmc_cirq.api.options import CHOICES, DEFAULT_MINUTES
+from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.problem.accuracy import named_values
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -20,7 +21,19 @@ def _together(*decorators: Callable[[_Command], _Command]) -> Callable[[_Command
     return decorate
 
 
-def _number(text: str) -> float | str:
+def _option(name: str, read: Callable[[str], Any], metavar: str, help: str, **more: Any) -> Any:
+    def callback(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+        return None if text is None else read(text)
+
+    return click.option(name, callback=callback, metavar=metavar, help=help, **more)
+
+
+def _choice(name: str, help: str) -> Any:
+    choices = click.Choice([choice for choice in CHOICES[name] if choice])
+    return click.option(f"--{name}", type=choices, default=CHOICES[name][0], help=help)
+
+
+def number(text: str) -> float | str:
     """The number that `text` spells; else the text, for the check that follows to name."""
     for kind in (int, float):
         try:
@@ -30,67 +43,88 @@ def _number(text: str) -> float | str:
     return text
 
 
-def _as_number(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    return None if text is None else _number(text)
+def _numbers_by_name(text: str) -> Any:
+    if "=" not in text:
+        return number(text)
+    return {name: number(value) for name, value in named_values(text, "The list").items()}
 
 
-def _as_discount(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    if text is None or "=" not in text:
-        return _as_number(context, option, text)
-    return {name: _number(value) for name, value in named_values(text, "discount").items()}
+def _values(text: str) -> dict[str, Any]:
+    return {name: number(value) for name, value in named_values(text, "--set").items()}
 
 
-def _as_start(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+def _start(text: str) -> Any:
     """A state's name, or probabilities separated by commas."""
-    parts = [_number(part) for part in (text or "").strip("[]").split(",")]
-    listed = len(parts) > 1 and not any(isinstance(part, str) for part in parts)
-    return parts if listed else text
+    parts = [number(part) for part in text.strip("[]").split(",")]
+    return parts if len(parts) > 1 and not any(isinstance(part, str) for part in parts) else text
 
 
-def _choice(name: str, choices: tuple[str, ...], help: str) -> Any:
-    return click.option(name, type=click.Choice(choices), default=choices[0], help=help)
+def _axes(text: str) -> dict[str, tuple[float, float, int]]:
+    axes = {}
+    for name, span in named_values(text, "--sweep").items():
+        match [number(part) for part in span.split(":")]:
+            case [int() | float() as first, int() | float() as last, int() as count] if count > 0:
+                axes[name] = first, last, count
+            case _:
+                raise InputError(
+                    f"--sweep gives {name} {show(span)}. Write first:last:count, as in "
+                    "p=0.1:0.3:20."
+                )
+    return axes
 
 
 problem_options = _together(
-    click.option("--start", callback=_as_start, help="A state, or probabilities such as 0.5,0.5."),
-    click.option("--horizon", callback=_as_number, metavar="N", help="The last step, or inf."),
-    click.option("--discount", callback=_as_discount, help="From 0 to 1, or cost=0.94,qaly=1."),
+    _option("--start", _start, "STATE", "A state, or probabilities such as 0.5,0.5."),
+    _option("--horizon", number, "N", "The last step, or inf."),
+    _option("--discount", _numbers_by_name, "G", "From 0 to 1, or cost=0.94,qaly=1."),
+    _option("--set", _values, "NAME=X,..", "Values for the file's parameters."),
     click.option("--encoding", help="Of a file that is not UTF-8 or UTF-16, such as cp1251."),
 )
 
 method_options = _together(
     click.option(
         "--epsilon",
-        default=DEFAULT_EPSILON,
         help="The half-width wanted: a number in the rewards' units, a share of each total's "
-        "range, or cost=100,qaly=0.01.",
+        "range, or cost=100,qaly=0.01.  [default: 1%]",
     ),
     click.option("--confidence", type=float, default=0.95, help="For all rewards together."),
-    click.option(
-        "--norm", callback=_as_number, default="inf", metavar="P", help="The p of the lp error."
-    ),
-    _choice("--route", options.ROUTES, "How the phase oracle is built."),
-    _choice("--estimator", options.ESTIMATORS, "auto takes the one with the fewest preparations."),
-    click.option(
-        "--device",
-        default=options.DEFAULT_DEVICE,
-        help="willow_pink, weber, rainbow, or a device specification file.",
-    ),
-    click.option(
-        "--gateset",
-        type=click.Choice(options.GATESETS),
-        help="By default the best that the device has calibrated.",
-    ),
+    _option("--norm", number, "P", "The p of the lp error.", default="inf"),
+    _choice("route", "One polynomial, or the paper's lemmas nested as printed."),
+    _choice("oracle", "Treat the rewards as a black box of this type."),
+    _option("--reward-norm", number, "Q", "The q in which that black box's rewards are bounded."),
+    _choice("amplify", "Amplify a black box inside the preparation: auto where it saves calls."),
+    _choice("estimator", "auto chooses by the count of preparations."),
+    click.option("--split", type=int, help="Estimate the rewards in this many sets."),
     click.option("--groups", default=1, help="Repeat this often and report the median."),
+    _choice("backend", "What runs the circuits: auto takes qsim where it needs only seconds."),
+    click.option(
+        "--device", help="willow_pink (the default), weber, rainbow, or a specification file."
+    ),
+    _choice("gateset", "By default the best that the device has calibrated."),
     click.option("--seed", type=int, help="The same seed gives the same output."),
     click.option(
         "--max-minutes",
-        default=options.DEFAULT_MINUTES,
+        default=DEFAULT_MINUTES,
         help="Refuse work that is expected to take longer.",
     ),
 )
 
-backend_option = _choice("--backend", options.BACKENDS, "What runs the circuits.")
+size_options = _together(
+    _option("--states", number, "N", "With no PROBLEM: the number of states."),
+    _option(
+        "--rewards", number, "D", "With no PROBLEM: the number of rewards. A word is a symbol."
+    ),
+    _option("--bound", number, "R", "With no PROBLEM: the rewards' largest norm, by default 1."),
+    click.option(
+        "--setting",
+        type=click.Choice(["path_independent", "cumulative_depth", "exact_depth"]),
+        help="With no PROBLEM: what the rewards read.",
+    ),
+)
+
+sweep_option = _option(
+    "--sweep", _axes, "NAME=FIRST:LAST:COUNT,..", "Compile once, and run at a grid of parameters."
+)
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else."

@@ -46,12 +46,23 @@ def _show_notice(message: Warning | str, *_: Any, **__: Any) -> None:
     click.echo(f"Notice: {report.printable(str(message))}", err=True)
 
 
+def _taken(options: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Takes `keys` out of `options`, and returns those that were given."""
+    return _given({key: options.pop(key) for key in keys})
+
+
+def _given(options: Mapping[str, Any]) -> Any:
+    return {key: value for key, value in options.items() if value is not None}
+
+
 def _problem(path: Path | None, options: dict[str, Any]) -> Problem:
     """Reads the problem, and takes the options that describe it out of `options`."""
-    given = {key: options.pop(key) for key in ("start", "horizon", "discount", "encoding")}
+    overrides = _taken(options, "start", "horizon", "discount")
+    encoding, values = options.pop("encoding"), options.pop("set")
     if path is not None:
-        return mvmc_cirq.load_problem(path, **given)
-    overrides = {k: v for k, v in given.items() if v is not None and k != "encoding"}
+        return mvmc_cirq.load_problem(path, encoding=encoding, parameters=values, **overrides)
+    if values:
+        raise InputError("The built-in example has no parameters. Give a problem file.")
     return Problem(**EXAMPLE | overrides)
 
 
@@ -75,12 +86,34 @@ def main() -> None:
 @click.argument("problem", type=_FILE, required=False)
 @arguments.problem_options
 @arguments.method_options
-@arguments.backend_option
+@arguments.sweep_option
 @arguments.json_option
-def estimate(problem: Path | None, as_json: bool, **options: Any) -> None:
+def estimate(problem: Path | None, sweep: Any, as_json: bool, **options: Any) -> None:
     """Estimate every reward's total. With no PROBLEM, a built-in example."""
-    result = mvmc_cirq.estimate(_problem(problem, options), progress=True, **options)
+    if sweep:
+        results = [result.to_dict() for result in _sweep(problem, sweep, options)]
+        _print({"format": JSON_FORMAT, "sweep": results}, report.sweep_report(results), as_json)
+        return
+    model = _problem(problem, options)
+    result = mvmc_cirq.estimate(model, progress=True, **_given(options))
     _print(result.to_dict(), str(result), as_json)
+
+
+def _sweep(
+    path: Path | None, axes: Mapping[str, tuple[float, float, int]], options: dict[str, Any]
+) -> list[Any]:
+    if path is None:
+        raise InputError("--sweep needs parameters. Give a problem file that declares them.")
+    model = mvmc_cirq.load_parametric_problem(
+        path, **_taken(options, "start", "horizon", "discount", "encoding")
+    )
+    fixed = {name: (value, value, 1) for name, value in (options.pop("set") or {}).items()}
+    import cirq
+
+    points = cirq.Product(
+        *(cirq.Linspace(name, *axis) for name, axis in (fixed | dict(axes)).items())
+    )
+    return mvmc_cirq.sweep(model, points, progress=True, **_given(options))
 
 
 @main.command()
@@ -108,7 +141,7 @@ def compile_(problem: Path, out: Path, blocks: bool, as_json: bool, **options: A
     """Write the native circuits as Cirq JSON, with a manifest."""
     model = _problem(problem, options)
     check_output_folder(out)
-    job = mvmc_cirq.compile_problem(model, progress=True, **options)
+    job = mvmc_cirq.compile_problem(model, progress=True, **_given(options))
     manifest = job.write(out, blocks=blocks, progress=True)
     lines = [
         report.heading(model.name, model.definition()),
@@ -118,3 +151,49 @@ def compile_(problem: Path, out: Path, blocks: bool, as_json: bool, **options: A
         *report.method_and_cost(manifest),
     ]
     _print(manifest, "\n".join(lines), as_json)
+
+
+@main.command()
+@click.argument("problem", type=_FILE, required=False)
+@arguments.problem_options
+@arguments.method_options
+@arguments.size_options
+@click.option("--surface-code", is_flag=True, help="Add error-corrected costs; needs Qualtran.")
+@click.option("--plot", type=_FILE, metavar="FILE", help="Plot calls against epsilon.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print the comparison as CSV.")
+@arguments.json_option
+def resources(
+    problem: Path | None, plot: Path | None, as_csv: bool, as_json: bool, **options: Any
+) -> None:
+    """Count what the estimate would cost, for a PROBLEM or for --rewards and --horizon alone."""
+    sizes = _taken(options, "states", "rewards", "bound", "setting")
+    if problem is not None and sizes:
+        raise InputError(f"--{next(iter(sizes))} stands in for a PROBLEM. Give one or the other.")
+    model = _problem(problem, options) if problem else _sizes(sizes, options)
+    counted = mvmc_cirq.estimate_resources(model, progress=True, **_given(options))
+    if plot:
+        counted.plot(plot)
+    _print(counted.to_dict(), counted.to_csv().rstrip() if as_csv else str(counted), as_json)
+
+
+def _sizes(sizes: dict[str, Any], options: dict[str, Any]) -> Any:
+    sizes |= _taken(options, "horizon", "discount")
+    if _taken(options, "start", "encoding", "set") or not {"rewards", "horizon"} <= sizes.keys():
+        raise InputError(
+            "There is no PROBLEM. Give one, or give --rewards and --horizon and no --start."
+        )
+    import sympy
+
+    def symbolic(value: Any) -> Any:
+        is_word = isinstance(value, str) and value.isidentifier() and value != "inf"
+        return sympy.Symbol(value, positive=True) if is_word else value
+
+    for key in ("epsilon", "norm"):
+        options[key] = options[key] and symbolic(arguments.number(str(options[key])))
+    named = _taken(sizes, "setting") if "setting" in sizes else {}
+    sizes |= _taken(options, "reward_norm")
+    return mvmc_cirq.Sizes(
+        **{key: symbolic(value) for key, value in sizes.items()},
+        **named,
+        **_taken(options, "oracle"),
+    )

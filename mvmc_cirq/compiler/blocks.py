@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import cirq
 
-from mvmc_cirq.gates.base import as_tuple
+from mvmc_cirq.gates.base import as_tuple, inverse
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +26,7 @@ class Block:
             yield from steps if is_call else [steps]
 
     def inverse(self) -> "Block":
-        return Block([step**-1 for step in reversed(self.steps)])
+        return Block([s**-1 if isinstance(s, Call) else inverse(s) for s in reversed(self.steps)])
 
     def distinct_operations(self, seen: set["Block"] | None = None) -> Iterator[cirq.Operation]:
         """The operations of this block and, once each, of those that it calls."""

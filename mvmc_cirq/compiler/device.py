@@ -1,6 +1,7 @@
 """The processors that circuits are compiled for."""
 
 import functools
+import math
 import os
 import statistics
 from pathlib import Path
@@ -16,6 +17,7 @@ from mvmc_cirq.errors import InputError, notify, show, show_all, unknown
 from mvmc_cirq.problem.text import decode, read_bytes
 
 DEVICES = ("willow_pink", "weber", "rainbow")
+_READOUT_METRICS = "single_qubit_p00_error", "single_qubit_p11_error"
 GATESETS: dict[str, cirq.Gate] = {
     "cz": cirq.CZ,
     "sqrt_iswap": cirq.SQRT_ISWAP,
@@ -30,15 +32,16 @@ class Device:
     name: str
     grid: cirq_google.GridDevice = attrs.field(repr=False)
     calibration: cirq_google.Calibration | None = attrs.field(default=None, repr=False)
-
-    @property
-    def graph(self) -> nx.Graph:
-        return self.grid.metadata.nx_graph
+    graph: nx.Graph = attrs.field(
+        default=attrs.Factory(lambda self: self.grid.metadata.nx_graph, takes_self=True), repr=False
+    )
 
     def choose_gateset(self, gateset: str | None = None) -> str:
         """Checks `gateset`; or picks the one with the lowest median error in the calibration."""
         offered = [name for name, gate in GATESETS.items() if gate in self.grid.metadata.gateset]
-        errors = {name: e for name in offered if (e := self._median_error(name)) is not None}
+        errors = {
+            name: e for name in offered if (e := self._median(_pair_metric(name))) is not None
+        }
         if gateset is None and offered:
             return min(errors, key=errors.__getitem__) if errors else offered[0]
         if gateset is not None:
@@ -54,11 +57,44 @@ class Device:
             )
         return gateset
 
-    def _median_error(self, gateset: str) -> float | None:
-        metric = f"two_qubit_parallel_{gateset}_gate_xeb_pauli_error_per_cycle"
+    def median_errors(self, gateset: str) -> tuple[float, float, float] | None:
+        """The Pauli errors of a one- and a two-qubit gate, and the chance of misreading a qubit."""
+        metrics = "single_qubit_rb_pauli_error_per_gate", _pair_metric(gateset), *_READOUT_METRICS
+        one, two, zero_misread, one_misread = (self._median(metric) for metric in metrics)
+        if one is None or two is None or zero_misread is None or one_misread is None:
+            return None
+        # The calibration gives a cycle's error, which includes a one-qubit gate on each qubit.
+        return one, max(two - 2 * one, 0), (zero_misread + one_misread) / 2
+
+    def gate_seconds(self, gateset: str) -> tuple[float, ...] | None:
+        """How long a one-qubit gate, a two-qubit gate and a measurement take, if known."""
+        durations = self.grid.metadata.gate_durations or {}
+        gates = (
+            cirq.PhasedXZGate(x_exponent=0.3, z_exponent=0.2, axis_phase_exponent=0.1),
+            GATESETS[gateset],
+            cirq.MeasurementGate(1, "m"),
+        )
+        found = [
+            next((t for family, t in durations.items() if gate in family), None) for gate in gates
+        ]
+        seconds = tuple(float(time.total_picos()) * 1e-12 for time in found if time)
+        return seconds if len(seconds) == len(gates) else None
+
+    def _median(self, metric: str) -> float | None:
         if self.calibration is None or metric not in list(self.calibration):
             return None
         return statistics.median(float(v[0]) for v in self.calibration[metric].values())
+
+
+def _pair_metric(gateset: str) -> str:
+    return f"two_qubit_parallel_{gateset}_gate_xeb_pauli_error_per_cycle"
+
+
+def square_grid(qubits: int, like: Device) -> Device:
+    """The smallest square grid that holds `qubits`, with the gates and median errors of `like`."""
+    side = math.isqrt(qubits - 1) + 1
+    graph = nx.relabel_nodes(nx.grid_2d_graph(side, side), lambda place: cirq.GridQubit(*place))
+    return attrs.evolve(like, name=f"{side}x{side} grid", graph=graph)
 
 
 DeviceLike = Device | cirq_google.GridDevice | str | os.PathLike[str]

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Sequence
 
 import cirq
+import numpy as np
 
 from mvmc_cirq.compiler import controls
 from mvmc_cirq.compiler.blocks import Block, Call, unroll
 from mvmc_cirq.errors import InputError, show
 from mvmc_cirq.gates.base import Gate
+from mvmc_cirq.gates.multiplexer import diagonal
 
 Step = cirq.Operation | Call
 
@@ -57,10 +59,11 @@ class Lowering:
         if isinstance(op.gate, cirq.IdentityGate):
             return cirq.I.on_each(op.qubits)
         parts = controls.decompose(op, self._decomposition)
-        if parts is None:
+        wide_matrix = isinstance(op.gate, cirq.MatrixGate) and len(op.qubits) > 3
+        if parts is None and not wide_matrix:
             parts = cirq.decompose_once(op, None, context=self._context)
         if parts is None and len(op.qubits) <= _MOST_QUBITS_FROM_A_MATRIX and cirq.has_unitary(op):
-            parts = list(cirq.quantum_shannon_decomposition(list(op.qubits), cirq.unitary(op)))
+            parts = _from_matrix(op)
         if parts is None:
             raise InputError(
                 f"{show(op)} cannot be compiled. Give its gate a decomposition, or a unitary on at "
@@ -85,6 +88,16 @@ class Lowering:
             if id(op.circuit) not in self._bodies:
                 self._bodies[id(op.circuit)] = op.circuit, self(op.circuit)
             yield from _calls(self._bodies[id(op.circuit)][1], op.repetitions)
+
+
+def _from_matrix(op: cirq.Operation) -> list[cirq.Operation]:
+    matrix = cirq.unitary(op)
+    if cirq.is_diagonal(matrix, atol=1e-14):
+        return list(diagonal(op.qubits, np.angle(np.diag(matrix)).tolist()))
+    # Cirq's Shannon decomposition is silently wrong on qubits that are not in sorted order.
+    line: list[cirq.Qid] = [*cirq.LineQubit.range(len(op.qubits))]
+    parts = cirq.quantum_shannon_decomposition(line, matrix)
+    return [part.transform_qubits(dict(zip(line, op.qubits))) for part in parts]
 
 
 def _calls(block: Block, times: int) -> list[Call]:

@@ -1,11 +1,12 @@
 """The compiler's passes as Cirq transformers. Each takes any circuit, and lowers what it must."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import cirq
 import networkx as nx
 
 from mvmc_cirq.compiler.blocks import Block, CircuitWriter
+from mvmc_cirq.compiler.budget import budgeted
 from mvmc_cirq.compiler.device import Device, DeviceLike, load_device
 from mvmc_cirq.compiler.lowering import Lowering
 from mvmc_cirq.compiler.moments import flat_circuit
@@ -13,6 +14,7 @@ from mvmc_cirq.compiler.native import GoingNative
 from mvmc_cirq.compiler.placement import place
 from mvmc_cirq.compiler.routing import Routing
 from mvmc_cirq.compiler.swaps import Layout, Region
+from mvmc_cirq.compiler.wide import region_of
 from mvmc_cirq.errors import InputError, show, show_all
 
 Placement = Mapping[cirq.Qid, cirq.GridQubit]
@@ -24,12 +26,20 @@ def _lowering(context: cirq.TransformerContext | None) -> Lowering:
 
 @cirq.transformer
 def lower(
-    circuit: cirq.AbstractCircuit, *, context: cirq.TransformerContext | None = None
+    circuit: cirq.AbstractCircuit,
+    *,
+    context: cirq.TransformerContext | None = None,
+    error: float | None = None,
 ) -> cirq.Circuit:
     """Decomposes into gates on one and two qubits, keeping the unitary, global phase included.
 
     A gate that recurs is decomposed once, and called as a `cirq.CircuitOperation`.
+
+    With `error`, our approximate gates give up their own errors for shares of that one, nested
+    ones included, so that the whole circuit's output is within `error` of its formulas'.
     """
+    if error is not None:
+        circuit = budgeted(circuit, error)
     return CircuitWriter().circuit(_lowering(context)(circuit))
 
 
@@ -106,7 +116,7 @@ def compile_for_device(
     """
     target = load_device(device)
     chosen = target.choose_gateset(gateset)
-    return compile_together([circuit], target, chosen, placement, context=context)[0]
+    return next(compile_together([circuit], target, chosen, placement, context=context))
 
 
 def compile_together(
@@ -116,15 +126,21 @@ def compile_together(
     placement: Placement | None = None,
     *,
     context: cirq.TransformerContext | None = None,
-    on_progress: Callable[[float], None] = lambda share: None,
-) -> list[cirq.Circuit]:
+) -> Iterator[cirq.Circuit]:
     """Compiles circuits that share one placement, and their common blocks."""
-    native, writer = GoingNative(gateset), CircuitWriter()
-    compiled = []
-    for block in _route(circuits, _lowering(context), device, placement):
-        compiled.append(writer.circuit(native(block)))
-        on_progress(len(compiled) / len(circuits))
-    return compiled
+    return map(
+        CircuitWriter().circuit, native_blocks(circuits, device, gateset, placement, context)
+    )
+
+
+def native_blocks(
+    circuits: Sequence[cirq.AbstractCircuit],
+    device: Device,
+    gateset: str,
+    placement: Placement | None = None,
+    context: cirq.TransformerContext | None = None,
+) -> Iterator[Block]:
+    return map(GoingNative(gateset), _route(circuits, _lowering(context), device, placement))
 
 
 def _route(
@@ -158,4 +174,4 @@ def _given(
         raise InputError(
             f"The placement uses {show(places)}. Use distinct, connected qubits of {device.name}."
         )
-    return list(placement), Region(device.graph, places), tuple(range(len(places)))
+    return list(placement), region_of(device.graph, places), tuple(range(len(places)))

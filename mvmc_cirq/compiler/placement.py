@@ -10,9 +10,10 @@ from mvmc_cirq.compiler.blocks import Block, Call
 from mvmc_cirq.compiler.device import Device
 from mvmc_cirq.compiler.routing import Routing
 from mvmc_cirq.compiler.swaps import Layout, Pair, Region
+from mvmc_cirq.compiler.wide import MOST_FOR_BEAM_SEARCH, WideRegion, region_of
 from mvmc_cirq.errors import LimitError
 
-_SKETCH_CALLS, _SKETCH_STEPS = 8, 6000
+_SKETCH_CALLS = 5
 _TRIAL_WIDTH = 6
 _PASSES = 4
 
@@ -28,6 +29,8 @@ def place(block: Block, qubits: Sequence[cirq.Qid], device: Device) -> tuple[Reg
     best: Layout = tuple(range(len(qubits)))
     if not trace:
         return region, best
+    if isinstance(region, WideRegion):
+        return region, region.first_use_layout(trace)
     judge = Routing(region, qubits, effort=_TRIAL_WIDTH * len(trace) // 2, emit=False)
     generator = np.random.default_rng(0)
     for _ in range(int(np.clip(min(len(qubits) // 2, 4000 // len(trace)), 1, 8))):
@@ -51,11 +54,17 @@ def compact_region(device: Device, size: int) -> Region:
     """The connected set of `size` qubits with the most couplers, among discs on the grid."""
     check_fits(size, device)
     graph = device.graph
-    middle = np.mean([(q.row, q.col) for q in graph], axis=0)
-    seeds = sorted(graph, key=lambda q: (abs(q.row - middle[0]) + abs(q.col - middle[1]), q))
-    seeds = [q for q in seeds if len(nx.node_connected_component(graph, q)) >= size][:6]
+    component = max(nx.connected_components(graph), key=len)
+    middle = np.mean([(q.row, q.col) for q in component], axis=0)
+    seeds = sorted(component, key=lambda q: (abs(q.row - middle[0]) + abs(q.col - middle[1]), q))
+    if size > MOST_FOR_BEAM_SEARCH:
+        rows = sorted(component)[:size]
+        return region_of(
+            graph,
+            rows if nx.is_connected(graph.subgraph(rows)) else _disc(graph, seeds[0], (0, 0), size),
+        )
     offsets = ((0, 0), (0, 0.5), (0.5, 0), (0.5, 0.5))
-    discs = [_disc(graph, seed, offset, size) for seed in seeds for offset in offsets]
+    discs = [_disc(graph, seed, offset, size) for seed in seeds[:6] for offset in offsets]
     return Region(graph, max(discs, key=lambda disc: graph.subgraph(disc).number_of_edges()))
 
 
@@ -84,7 +93,7 @@ def _sketch(block: Block, done: dict[Block, Block]) -> Block:
     if block not in done:
         steps: list[cirq.Operation | Call] = []
         calls = 0
-        for step in block.steps[:_SKETCH_STEPS]:
+        for step in block.steps:
             if not isinstance(step, Call):
                 steps += [step] if len(step.qubits) == 2 else []
             elif (calls := calls + 1) > _SKETCH_CALLS:

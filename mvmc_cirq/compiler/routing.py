@@ -100,18 +100,21 @@ class Routing:
     def _operations(
         self, operations: Sequence[cirq.Operation], route: Route, layout: Layout
     ) -> Iterator[cirq.Operation]:
-        groups = iter(route.swaps)
+        groups, places = iter(route.swaps), list(layout)
+        holders = {place: qubit for qubit, place in enumerate(places)} if route.cost else {}
         for op in operations:
-            if _couples(op):
-                yield from self._swap_operations(swaps := next(groups))
-                layout = swapped(layout, swaps)
-            yield self._placed(op, layout)
+            if _couples(op) and (swaps := next(groups)):
+                yield from self._swap_operations(swaps)
+                for p, q in swaps:
+                    holders[p], holders[q] = holders[q], holders[p]
+                    places[holders[p]], places[holders[q]] = p, q
+            yield self._placed(op, places)
 
     def _swap_operations(self, swaps: Sequence[Pair]) -> list[cirq.Operation]:
         places = self._region.places
         return [cirq.SWAP(places[p], places[q]) for p, q in swaps] if self._emit else []
 
-    def _placed(self, op: cirq.Operation, layout: Layout) -> cirq.Operation:
+    def _placed(self, op: cirq.Operation, layout: Sequence[int]) -> cirq.Operation:
         return op.with_qubits(*(self._region.places[layout[self._number[q]]] for q in op.qubits))
 
 

@@ -40,9 +40,15 @@ class Region:
         self._graph = nx.empty_graph(len(places))
         edges = (sorted((number[a], number[b])) for a, b in graph.subgraph(places).edges)
         self._graph.add_edges_from(sorted(edges))
-        lengths = dict(nx.all_pairs_shortest_path_length(self._graph))
-        self.distance = [[lengths[a][b] for b in range(len(places))] for a in range(len(places))]
         self._meetings = functools.cache(self._ways_to_meet)
+
+    @functools.cached_property
+    def distance(self) -> list[list[int]]:
+        lengths, places = (
+            dict(nx.all_pairs_shortest_path_length(self._graph)),
+            range(len(self.places)),
+        )
+        return [[lengths[a][b] for b in places] for a in places]
 
     def _ways_to_meet(self, a: int, b: int) -> list[tuple[Pair, ...]]:
         ways = []
@@ -99,8 +105,8 @@ def _apply(
 def swapped(layout: Layout, swaps: Sequence[Pair]) -> Layout:
     if not swaps:
         return layout
-    places = list(layout)
+    origins: dict[int, int] = {}
     for p, q in swaps:
-        a, b = places.index(p), places.index(q)
-        places[a], places[b] = q, p
-    return tuple(places)
+        origins[p], origins[q] = origins.get(q, q), origins.get(p, p)
+    moves = {origin: place for place, origin in origins.items()}
+    return tuple(map(moves.get, layout, layout))

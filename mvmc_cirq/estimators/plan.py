@@ -2,14 +2,14 @@
 
 import abc
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 import cirq
 import numpy as np
 
 from mvmc_cirq.gates import Gate
-from mvmc_cirq.problem.bounds import Goal
+from mvmc_cirq.problem.target import Target
 from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.counts import Counts
 from mvmc_cirq.statistics.intervals import Intervals, settle
@@ -28,10 +28,6 @@ def rounding_allowance(precision: float) -> float:
     return min(ROUNDING, ROUNDING_SHARE * precision)
 
 
-def named_registers(gate: Gate) -> dict[str, Sequence[cirq.Qid]]:
-    return {name: cirq.NamedQubit.range(size, prefix=name) for name, size in gate.registers.items()}
-
-
 @attrs.frozen(eq=False)
 class Task:
     """One circuit and how often to run it.
@@ -46,23 +42,29 @@ class Task:
     shots: int
     details: dict[str, Any] = attrs.field(factory=dict)
 
+    @property
+    def reward_set(self) -> int:
+        return self.details.get("set", 0)
+
 
 class Plan(abc.ABC):
-    """The runs for one goal: as many tasks for each of `groups`, one group after another.
+    """The runs for one target: as many tasks for each of `groups`, one group after another.
 
     Each group gives an estimate of its own, and their median is reported.
 
     Attributes:
         failure: The chance with which one group may miss one reward.
+        sets: Into how many sets the rewards are split.
         precision: The half-width aimed at, as a share of the encoded range.
     """
 
-    estimator: ClassVar[str]
+    estimator: str
+    route = "fused"
+    sets = 1
 
-    def __init__(self, goal: Goal, groups: int) -> None:
-        self.goal, self.groups = goal, groups
-        varying = max(int(np.count_nonzero(goal.high > goal.low)), 1)
-        self.failure = group_failure((1 - goal.confidence) / varying, groups)
+    def __init__(self, target: Target, groups: int) -> None:
+        self.target, self.groups = target, groups
+        self.failure = group_failure(target.failure, groups)
         self.precision = 1.0
         self.tasks: tuple[Task, ...] = ()
 
@@ -82,9 +84,26 @@ class Plan(abc.ABC):
 
     def analyse(self, counts: Sequence[Counts]) -> Intervals:
         """The estimate from each task's counts. Fewer shots than planned widen the intervals."""
-        if not self.tasks:
-            return settle(self.goal, self.goal.low, np.zeros_like(self.goal.low))
         size = len(self.tasks) // self.groups
-        parts = (slice(start, start + size) for start in range(0, len(self.tasks), size))
+        parts = (slice(k * size, (k + 1) * size) for k in range(self.groups))
         by_group = [self._estimate_group(self.tasks[part], counts[part]) for part in parts]
-        return settle(self.goal, *median_of_groups(*zip(*by_group)))
+        return settle(self.target, *median_of_groups(*zip(*by_group)))
+
+
+class NothingToRun(Plan):
+    """The plan where every path has the same totals, so that their bounds are the answer."""
+
+    def __init__(self, target: Target, estimator: str, route: str) -> None:
+        super().__init__(target, groups=1)
+        self.estimator, self.route = estimator, route
+
+    def circuit(self, task: Task) -> cirq.Circuit:
+        return cirq.Circuit()
+
+    def decoding(self) -> dict[str, Any]:
+        return {"value": self.target.low.tolist()}
+
+    def _estimate_group(
+        self, tasks: Sequence[Task], counts: Sequence[Counts]
+    ) -> tuple[Floats, Floats]:
+        return self.target.low, np.zeros_like(self.target.low)

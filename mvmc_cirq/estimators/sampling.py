@@ -8,9 +8,9 @@ import cirq
 import numpy as np
 
 from mvmc_cirq.estimators.paths import build_walk
-from mvmc_cirq.estimators.plan import KEY, Plan, Task, named_registers, rounding_allowance
+from mvmc_cirq.estimators.plan import KEY, Plan, Task, rounding_allowance
 from mvmc_cirq.gates.base import cut
-from mvmc_cirq.problem.bounds import Goal
+from mvmc_cirq.problem.target import ChainTarget
 from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics import hoeffding
 from mvmc_cirq.statistics.counts import Counts
@@ -20,15 +20,14 @@ class SamplingPlan(Plan):
     """Each shot is one path, whose totals are read from the reward table."""
 
     estimator = "sampling"
+    target: ChainTarget
 
-    def __init__(self, goal: Goal, groups: int) -> None:
-        super().__init__(goal, groups)
-        self._spans = goal.high - goal.low
-        if not self._spans.any():
-            return
-        self._walk = build_walk(goal, goal.reachable)
+    def __init__(self, target: ChainTarget, groups: int) -> None:
+        super().__init__(target, groups)
+        self._spans = target.high - target.low
+        self._walk = build_walk(target.chain, target.reachable)
         self.precision = float(
-            (goal.half_widths[self._spans > 0] / self._spans[self._spans > 0]).min()
+            (target.half_widths[self._spans > 0] / self._spans[self._spans > 0]).min()
         )
         self._rounding = rounding_allowance(self.precision)
         shots = hoeffding.shots_needed(self.precision - self._rounding, self.failure)
@@ -39,7 +38,7 @@ class SamplingPlan(Plan):
 
     @functools.cached_property
     def _circuit(self) -> cirq.Circuit:
-        path = named_registers(self._walk)["path"]
+        path = cirq.NamedQubit.range(cirq.num_qubits(self._walk), prefix="path")
         body = cirq.CircuitOperation(cirq.FrozenCircuit(self._walk.on(*path)))
         return cirq.Circuit(body, cirq.measure(path, key=KEY))
 
@@ -47,8 +46,8 @@ class SamplingPlan(Plan):
         return self._circuit
 
     def decoding(self) -> dict[str, Any]:
-        names = self.goal.chain.states
-        return {"states": [[names[s] for s in labels] for labels in self.goal.reachable]}
+        names = self.target.chain.states
+        return {"states": [[names[s] for s in labels] for labels in self.target.reachable]}
 
     def _estimate_group(
         self, tasks: Sequence[Task], counts: Sequence[Counts]
@@ -56,10 +55,12 @@ class SamplingPlan(Plan):
         (paths,) = counts
         states = []
         for columns, labels in zip(
-            cut(range(paths.bits.shape[1]), self._walk.state_sizes), self.goal.reachable
+            cut(range(paths.bits.shape[1]), self._walk.state_sizes), self.target.reachable
         ):
             codes = paths.bits[:, columns] @ 2 ** np.arange(len(columns))[::-1]
             states.append(labels[np.minimum(codes, len(labels) - 1)])
-        means = paths.times @ self.goal.path_totals(np.stack(states, axis=1)) / max(paths.shots, 1)
+        means = (
+            paths.times @ self.target.path_totals(np.stack(states, axis=1)) / max(paths.shots, 1)
+        )
         share = hoeffding.half_width(paths.shots, self.failure) + self._rounding
         return means, min(share, 1) * self._spans

@@ -58,6 +58,13 @@ class Gate(cirq.Gate, abc.ABC):
         operations = self._decompose_(cirq.LineQubit.range(self._num_qubits_()))
         return Counter(op.gate for op in operations if op.gate is not None)
 
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        """The part of `_callees_` that can lead to an oracle, with controls and inverses left open.
+
+        A gate that may be too wide to decompose overrides this, so that calls count at any size.
+        """
+        return self._callees_() if any(map(_holds_gate, self._fields().values())) else Counter()
+
     def _num_qubits_(self) -> int:
         return sum(self.registers.values())
 
@@ -121,19 +128,28 @@ class Gate(cirq.Gate, abc.ABC):
         return self._fields()
 
 
+def _holds_gate(value: Any) -> bool:
+    first = (
+        next((item for item in value if item is not None), None)
+        if isinstance(value, tuple)
+        else value
+    )
+    return isinstance(first, cirq.Gate)
+
+
 def _symbols_in(value: Any) -> Iterator[str]:
     if isinstance(value, tuple):
         for item in value:
             if type(item) is not float:
                 yield from _symbols_in(item)
-    elif isinstance(value, sympy.Expr | cirq.Gate):
+    elif isinstance(value, sympy.Expr | cirq.Gate | cirq.FrozenCircuit):
         yield from cirq.parameter_names(value)
 
 
 def _resolved(value: Any, resolver: cirq.ParamResolver, recursive: bool) -> Any:
     if isinstance(value, tuple):
         return tuple(_resolved(item, resolver, recursive) for item in value)
-    if isinstance(value, sympy.Expr | cirq.Gate):
+    if isinstance(value, sympy.Expr | cirq.Gate | cirq.FrozenCircuit):
         return cirq.resolve_parameters(value, resolver, recursive)
     return value
 
@@ -149,16 +165,37 @@ class Inverse(Gate):
         return self.gate.registers
 
     def _operations(self, **registers: Qubits) -> cirq.OP_TREE:
-        return cirq.inverse(list(cirq.flatten_to_ops(self.gate._operations(**registers))))
+        forward = list(cirq.flatten_to_ops(self.gate._operations(**registers)))
+        return [inverse(op) for op in reversed(forward)]
 
     def _callees_(self) -> Counter[cirq.Gate]:
-        return Counter({cirq.inverse(gate): n for gate, n in self.gate._callees_().items()})
+        return Counter({inverse(gate): n for gate, n in self.gate._callees_().items()})
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return Counter([self.gate])
 
     def __pow__(self, exponent: Any) -> Any:
         return self.gate**-exponent if exponent in (1, -1) else NotImplemented
 
     def _label(self) -> str:
         return f"{self.gate._label()}†"
+
+
+def inverse(value: Any) -> Any:
+    """The inverse of a gate or an operation, also of one that gives Cirq nothing but its matrix."""
+    if (found := cirq.inverse(value, None)) is not None:
+        return found
+    if not cirq.has_unitary(value):
+        raise InputError(f"{show(value)} has no inverse. Give it a unitary or a decomposition.")
+    gate = cirq.MatrixGate(cirq.unitary(value).conj().T)
+    return gate.on(*value.qubits) if isinstance(value, cirq.Operation) else gate
+
+
+def bare(gate: cirq.Gate) -> cirq.Gate:
+    """The gate without its controls and inverses."""
+    while isinstance(gate, Inverse | cirq.ControlledGate):
+        gate = gate.gate if isinstance(gate, Inverse) else gate.sub_gate
+    return gate
 
 
 def cut(qubits: Sequence[_Item], sizes: Sequence[int]) -> list[Sequence[_Item]]:

@@ -1,125 +1,153 @@
-"""The paper's access models (its definition of oracle types), built from tables.
+"""What the paper's oracles share, and the transition oracle."""
 
-In every table an entry may be a sympy expression, and a row may be None where it is never read.
-"""
-
-from collections.abc import Mapping
-from typing import Any
+import abc
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import attrs
 import cirq
 
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for
+from mvmc_cirq.gates.base import Gate, Qubits, as_tuple, bits_for
 from mvmc_cirq.gates.loader import DistributionLoader
-from mvmc_cirq.gates.table import (
-    ROUNDING,
-    Table,
-    as_table,
-    check_distributions,
-    check_entries,
-    entries,
-    row_sums,
-    width,
-)
-from mvmc_cirq.problem.values import as_number
+from mvmc_cirq.gates.table import Table, as_table, check_distributions, width
+from mvmc_cirq.problem.limits import check_limit
 
 
-def _bound(value: Any) -> float:
-    if (bound := as_number(value, "bound")) <= 0:
-        raise InputError(f"bound is {show(value)}. Give a number above 0.")
-    return bound
+def _optional_table(values: Any) -> Table | None:
+    return None if values is None else as_table(values)
+
+
+def _table_shape(oracle: "Oracle") -> tuple[int, ...]:
+    if oracle.table is None:
+        raise InputError("The oracle has no table. Give one, or use `from_gate`.")
+    return len(oracle.table), width(oracle.table)
 
 
 @attrs.frozen(slots=False, cache_hash=True)
-class TransitionOracle(Gate):
-    """D_P: |s>|0> → |s> Σ_s' √table[s][s'] |s'>.
+class Oracle(Gate):
+    """Access to a function of a state, from a table or from a black box.
+
+    In a table an entry may be a sympy expression, and a row may be None where it is never read.
+    A black box is called, inverted and controlled, and never read.
+
+    Attributes:
+        table: A row for each state, or None for a black box.
+        gate: The black box, on the oracle's registers in their order.
+        shape: The rows and columns that the table has, or would have.
+    """
+
+    table: Table | None = attrs.field(converter=_optional_table)
+    gate: cirq.Gate | None = attrs.field(default=None, kw_only=True)
+    shape: tuple[int, ...] = attrs.field(
+        default=attrs.Factory(_table_shape, takes_self=True), converter=as_tuple, kw_only=True
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.table is not None:
+            self._check_table(self.table)
+            return
+        if not all(isinstance(n, int) and n > 0 for n in self.shape):
+            raise InputError(
+                f"The oracle's sizes are {show(self.shape)}. Give whole numbers from 1."
+            )
+        if not isinstance(self.gate, cirq.Gate):
+            raise InputError(
+                f"The black box is {show(self.gate)}. Give a `cirq.Gate` or a circuit."
+            )
+        if cirq.num_qubits(self.gate) != cirq.num_qubits(self):
+            raise InputError(
+                f"The black box has {cirq.num_qubits(self.gate)} qubits, and this "
+                f"{type(self).__name__} has the registers {dict(self.registers)}. "
+                "Give a gate on exactly those qubits, in that order."
+            )
+
+    @classmethod
+    def from_function(cls, function: Callable[[int], Any], states: int, **options: Any) -> Self:
+        """The oracle whose table has the row `function(s)` for each s below `states`."""
+        check_limit("The number of states", states, 2**20, "Give a gate in place of the function.")
+        return cls([function(s) for s in range(states)], **options)
+
+    @classmethod
+    def from_gate(
+        cls,
+        gate: cirq.Gate | cirq.AbstractCircuit,
+        states: int,
+        columns: int | None = None,
+        **options: Any,
+    ) -> Self:
+        """The oracle that is your gate, or your circuit on its qubits in sorted order.
+
+        Args:
+            gate: The black box.
+            states: The values of the register that it reads.
+            columns: The rewards d; for a transition oracle the next states, by default `states`.
+            options: The class's other fields.
+        """
+        box = CircuitGate(gate.freeze()) if isinstance(gate, cirq.AbstractCircuit) else gate
+        return cls(
+            None, gate=box, shape=(states, states if columns is None else columns), **options
+        )
+
+    def sealed(self) -> Self:
+        """The same oracle as a black box, so that no construction can use its table."""
+        return self if self.table is None else attrs.evolve(self, table=None, gate=self)
+
+    @abc.abstractmethod
+    def _check_table(self, table: Table) -> None:
+        """Refuses numbers that the oracle cannot hold."""
+
+    @abc.abstractmethod
+    def _from_table(self, *args: Any, **registers: Any) -> cirq.OP_TREE:
+        """The decomposition, given the table and each register's qubits."""
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return Counter([self.gate] if self.gate else [])
+
+    def _operations(self, **registers: Qubits) -> cirq.OP_TREE:
+        if self.gate is None:
+            return self._from_table(self.table, **registers)
+        return self.gate.on(*(q for register in registers.values() for q in register))
+
+
+@attrs.frozen(slots=False, cache_hash=True)
+class TransitionOracle(Oracle):
+    """D_P: |s>|0> → |s> Σ_s' √table[s][s'] |s'>. A black box may add a phase to each term.
 
     The table need not be square: the two registers may number the states differently.
     """
 
-    table: Table = attrs.field(converter=as_table)
-
     _counted_as = "transition"
-
-    def __attrs_post_init__(self) -> None:
-        check_distributions(self.table)
 
     @property
     def registers(self) -> Mapping[str, int]:
-        return {"source": bits_for(len(self.table)), "target": bits_for(width(self.table))}
+        return {"source": bits_for(self.shape[0]), "target": bits_for(self.shape[1])}
 
-    def _operations(self, source: Qubits, target: Qubits) -> cirq.OP_TREE:
-        return DistributionLoader(self.table).on(*source, *target)
+    def _check_table(self, table: Table) -> None:
+        check_distributions(table)
+
+    def _from_table(self, table: Table, source: Qubits, target: Qubits) -> cirq.OP_TREE:
+        return DistributionLoader(table).on(*source, *target)
 
     def _label(self) -> str:
         return "D_P"
 
 
 @attrs.frozen(slots=False, cache_hash=True)
-class ProbabilityOracle(Gate):
-    """U_R: |s>|j>|0> → |s>|j> (√(1 - p) |0> + √p |1>), with p = table[s][j] / bound.
+class CircuitGate(Gate):
+    """A circuit as a gate, on its qubits in sorted order."""
 
-    Coordinates j count from 0.
-    """
-
-    table: Table = attrs.field(converter=as_table)
-    bound: float = attrs.field(default=1.0, converter=_bound)
-
-    _counted_as = "reward"
+    circuit: cirq.FrozenCircuit
 
     def __attrs_post_init__(self) -> None:
-        check_entries(self.table, self.bound)
+        if cirq.is_measurement(self.circuit):
+            raise InputError("The circuit measures, and an oracle must be unitary. Remove that.")
 
     @property
     def registers(self) -> Mapping[str, int]:
-        return {
-            "state": bits_for(len(self.table)),
-            "coordinate": bits_for(width(self.table)),
-            "flag": 1,
-        }
+        return {"circuit": len(self.circuit.all_qubits())}
 
-    def _operations(self, state: Qubits, coordinate: Qubits, flag: Qubits) -> cirq.OP_TREE:
-        rows: list[Any] = [None] * 2 ** (len(state) + len(coordinate))
-        for s, j, reward in entries(self.table):
-            rows[s << len(coordinate) | j] = 1 - reward / self.bound, reward / self.bound
-        return DistributionLoader(rows).on(*state, *coordinate, *flag)
-
-    def _label(self) -> str:
-        return "U_R"
-
-
-@attrs.frozen(slots=False, cache_hash=True)
-class DistributionOracle(Gate):
-    """D_R: |s>|0> → |s> (√(1 - Σ_j p_j) |0> + Σ_j √p_j |j + 1>), with p_j = table[s][j] / bound.
-
-    Coordinates j count from 0, so the register's 0 stands for none of them.
-    """
-
-    table: Table = attrs.field(converter=as_table)
-    bound: float = attrs.field(default=1.0, converter=_bound)
-
-    _counted_as = "reward"
-
-    def __attrs_post_init__(self) -> None:
-        check_entries(self.table, self.bound)
-        for s, total in row_sums(self.table):
-            if isinstance(total, float) and total > self.bound * (1 + ROUNDING):
-                raise InputError(
-                    f"table[{s}] sums to {total:g}, which is above the bound of {self.bound:g}. "
-                    "Raise the bound to the largest sum."
-                )
-
-    @property
-    def registers(self) -> Mapping[str, int]:
-        return {"state": bits_for(len(self.table)), "coordinate": bits_for(width(self.table) + 1)}
-
-    def _operations(self, state: Qubits, coordinate: Qubits) -> cirq.OP_TREE:
-        rows: list[Any] = [None] * len(self.table)
-        for s, total in row_sums(self.table):
-            shares = (0 if r is None else r / self.bound for r in self.table[s] or ())
-            rows[s] = 1 - total / self.bound, *shares
-        return DistributionLoader(rows).on(*state, *coordinate)
-
-    def _label(self) -> str:
-        return "D_R"
+    def _operations(self, circuit: Qubits) -> cirq.OP_TREE:
+        moved = dict(zip(sorted(self.circuit.all_qubits()), circuit))
+        return [op.transform_qubits(moved) for op in self.circuit.all_operations()]

@@ -1,6 +1,7 @@
 """The state preparation of the fused route."""
 
 import functools
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import attrs
@@ -89,6 +90,9 @@ class StatePreparation(Gate):
         """The place of the flag among the gate's qubits."""
         place = self.reward.flag - self.reward.registers["state"]
         return place if place < self.registers["probes"] else place + sum(self._work_sizes[:-1])
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return Counter([self.walk, self.reward])
 
     def _operations(self, probes: Qubits, work: Qubits) -> Iterator[cirq.OP_TREE]:
         before, path, time, reward_work = cut(work, self._work_sizes)

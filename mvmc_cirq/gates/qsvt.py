@@ -8,9 +8,9 @@ import cirq
 
 from mvmc_cirq.errors import InputError, show
 from mvmc_cirq.gates.base import Gate, Qubits, as_tuple
-from mvmc_cirq.gates.signal import SignalRotation, equatorial_rotation, scratch_needed
-from mvmc_cirq.polynomials.polynomial import Polynomial, check_error
-from mvmc_cirq.polynomials.rotations import solve_rotations, symmetric_coefficients
+from mvmc_cirq.gates.signal import SignalRotation, scratch_needed
+from mvmc_cirq.polynomials.polynomial import Chebyshev, Polynomial, check_error
+from mvmc_cirq.polynomials.rotations import check_bounded, solve_rotations, symmetric_coefficients
 
 
 @attrs.frozen(slots=False, cache_hash=True)
@@ -34,7 +34,7 @@ class BlockEncoding(Gate):
             raise InputError(f"The block is {show(self.gate)}. Give a `cirq.Gate`.")
         size = cirq.num_qubits(self.gate)
         for name, places in (("ancillas", self.ancillas), ("flags", self.flags)):
-            if len(set(places) & set(range(size))) < len(places):
+            if len({i for i in places if i in range(size)}) < len(places):
                 raise InputError(f"{name} is {show(places)}. Give distinct places below {size}.")
 
     @property
@@ -43,6 +43,9 @@ class BlockEncoding(Gate):
 
     def _operations(self, block: Qubits) -> cirq.OP_TREE:
         return self.gate.on(*block)
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return Counter([self.gate])
 
 
 @attrs.frozen(slots=False, cache_hash=True)
@@ -57,11 +60,13 @@ class QSVT(Gate):
         block: The encoding of B.
         polynomial: P, at most 1 in modulus on [-1, 1].
         error: How far the polynomial that the rotations realise may be from P.
+        heralded: Spend two more reflections, so that a signal at |0> implies the rest.
     """
 
     block: BlockEncoding
     polynomial: Polynomial
     error: float = attrs.field(default=1e-6, converter=check_error)
+    heralded: bool = False
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.block, BlockEncoding) or not isinstance(self.polynomial, Polynomial):
@@ -75,6 +80,9 @@ class QSVT(Gate):
                 "needs one parity. Apply its even and odd parts apart, or use `DoubleAngle`."
             )
 
+        if isinstance(self.polynomial, Chebyshev):
+            check_bounded(symmetric_coefficients(self.polynomial), self.error)
+
     @property
     def registers(self) -> Mapping[str, int]:
         widest = max(len(self.block.ancillas), len(self.block.flags))
@@ -85,23 +93,29 @@ class QSVT(Gate):
         turns = list(zip(rotations.angles.tolist(), rotations.axes.tolist()))
         calls = self.block.on(*block), self.block.on(*block) ** -1
         tested = [[block[i] for i in places] for places in (self.block.flags, self.block.ancillas)]
-        yield cirq.X(*signal), equatorial_rotation(*turns[0]).on(*signal)
-        for k, turn in enumerate(turns[1:]):
-            yield calls[k % 2]
+        yield cirq.X(*signal)
+        for k, turn in enumerate(turns):
+            if k:
+                yield calls[(k - 1) % 2]
             # The first and last reflections would act on the very states that they leave alone.
-            qubits = tested[k % 2] if k + 2 < len(turns) else []
+            qubits = tested[(k - 1) % 2] if self.heralded or 0 < k < len(turns) - 1 else []
             spare = scratch[: scratch_needed(len(qubits))]
             yield SignalRotation(len(qubits), *turn).on(*signal, *qubits, *spare)
 
     def _callees_(self) -> Counter[cirq.Gate]:
-        degree = self.polynomial.degree
-        # Any angle stands for all: the count of gates does not depend on it.
-        counts = Counter[cirq.Gate]({cirq.X: 1, equatorial_rotation(1, 0): 1})
+        degree, sizes = self.polynomial.degree, (len(self.block.ancillas), len(self.block.flags))
+        counts = Counter[cirq.Gate]({cirq.X: 1})
         counts[self.block], counts[self.block**-1] = (degree + 1) // 2, degree // 2
-        counts[SignalRotation(len(self.block.flags), 1, 0)] += degree // 2
-        counts[SignalRotation(len(self.block.ancillas), 1, 0)] += max(degree - 1, 0) // 2
-        counts[SignalRotation(0, 1, 0)] += min(degree, 1)
+        # Any angle stands for all: the count of gates does not depend on it.
+        counts[SignalRotation(sizes[0], 1, 0)] += degree // 2 + 1
+        counts[SignalRotation(sizes[1], 1, 0)] += (degree + 1) // 2
+        for end in () if self.heralded else {0, degree}:
+            counts[SignalRotation(sizes[end % 2], 1, 0)] -= 1
+            counts[SignalRotation(0, 1, 0)] += 1
         return +counts
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return +Counter[cirq.Gate]({self.block: self.polynomial.degree})
 
     def _label(self) -> str:
         return f"QSVT(degree {self.polynomial.degree})"

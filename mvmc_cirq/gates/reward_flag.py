@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 import cirq
@@ -12,7 +12,6 @@ import numpy as np
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
 from mvmc_cirq.gates.loader import DistributionLoader
-from mvmc_cirq.gates.oracles import ProbabilityOracle
 from mvmc_cirq.gates.select import Select
 from mvmc_cirq.gates.table import ROUNDING, Table, as_table, entries, width
 from mvmc_cirq.problem.values import Floats
@@ -25,6 +24,11 @@ class RewardFlag(Gate):
     state s and the probes, up to a term that does not depend on the probes. A probe of one qubit
     stands for x = 1 at |0> and -1 at |1>; one of n qubits runs evenly from 1 down to -1.
     """
+
+    if TYPE_CHECKING:
+
+        @property
+        def probe_size(self) -> int: ...
 
     @property
     @abc.abstractmethod
@@ -70,7 +74,7 @@ class TableRewardFlag(RewardFlag):
     )
     signed: bool = attrs.field(default=attrs.Factory(_has_symbols, takes_self=True), repr=False)
 
-    _counted_as = "reward"
+    _counted_as: ClassVar[str | None] = "reward"
 
     def __attrs_post_init__(self) -> None:
         norms = self._sizes.sum(axis=1)
@@ -107,20 +111,23 @@ class TableRewardFlag(RewardFlag):
         return weights / weights.sum(axis=1, keepdims=True)
 
     @functools.cached_property
-    def _sign(self) -> ProbabilityOracle | None:
+    def _sign(self) -> DistributionLoader | None:
         """Draws 1 for minus, so that the sign's mean is the reward over its chance to be drawn."""
-        own, rows = self._own_coordinates, []
+        own = self._own_coordinates
+        drawn = 0 if own else bits_for(width(self.table))
+        means: dict[int, Any] = {}
         for s, row in enumerate(self.table):
-            if row is None:
-                means: Any = None
-            elif own:
-                means = [0.0 if (j := own[s]) is None else row[j]]
-            else:
-                chances = self._draws[s % len(self._draws)].tolist()
-                means = [(a or 0.0) / q if q else None for a, q in zip(row, chances)]
-            rows.append(means and [None if m is None else (1 - m) / 2 for m in means])
-        oracle = ProbabilityOracle(rows)
-        return oracle if self.signed or _ever_minus(oracle) else None
+            if row and own:
+                means[s] = 0.0 if (j := own[s]) is None else row[j]
+            elif row:
+                chances = enumerate(self._draws[s % len(self._draws)].tolist())
+                means |= {s << drawn | j: (row[j] or 0.0) / q for j, q in chances if q}
+        if not self.signed and all(mean > 1 - 1e-14 for mean in means.values()):
+            return None
+        rows: list[Any] = [None] * (len(self.table) << drawn)
+        for code, mean in means.items():
+            rows[code] = (1 + mean) / 2, (1 - mean) / 2
+        return DistributionLoader(rows)
 
     @functools.cached_property
     def _select(self) -> Select:
@@ -158,10 +165,6 @@ class TableRewardFlag(RewardFlag):
         )
         if sign:
             yield cirq.CNOT(sign[0], probes[self.flag - len(state)])
-
-
-def _ever_minus(sign: ProbabilityOracle) -> bool:
-    return any(not isinstance(p, float) or p > 1e-14 for _, _, p in entries(sign.table))
 
 
 def probe_to_flag(

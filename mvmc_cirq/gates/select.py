@@ -4,7 +4,7 @@ Both gates permute basis states up to phases, and scramble the registers that ar
 That is enough wherever the result is only read, and the inverse follows.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import cirq
@@ -50,9 +50,24 @@ class Select(Gate):
     def output(self) -> int:
         return next(slot for slot in self.slots if slot is not None)
 
+    def chosen(self) -> list[int]:
+        """The register that each value of the index brings to the output, free values included."""
+
+        def under(slots: Sequence[int | None]) -> list[int]:
+            if len(slots) == 1:
+                return [] if slots[0] is None else [slots[0]]
+            low, high = under(slots[: len(slots) // 2]), under(slots[len(slots) // 2 :])
+            return (low or high) + (high or low)
+
+        return under(self._padded)
+
+    @property
+    def _padded(self) -> list[int | None]:
+        return [*self.slots, *[None] * (2 ** self.registers["index"] - len(self.slots))]
+
     def _operations(self, index: Qubits, data: Qubits) -> Iterator[cirq.OP_TREE]:
         registers = cut(data, [self.size] * self.count)
-        level = [*self.slots, *[None] * (2 ** len(index) - len(self.slots))]
+        level = self._padded
         for control in reversed(index):
             pairs = list(zip(level[::2], level[1::2]))
             level = [b if a is None else a for a, b in pairs]

@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Iterator
 
 from mvmc_cirq.gates.base import Gate
-from mvmc_cirq.polynomials import Polynomial
+from mvmc_cirq.polynomials.polynomial import Value
 
 
 def json_resolver(cirq_type: str) -> type | None:
     """The class of ours that a "cirq_type" names. Importing `mvmc_cirq.gates` registers this."""
-    classes = (*own_subclasses(Gate), *own_subclasses(Polynomial))
+    classes = (*own_subclasses(Gate), *own_subclasses(Value))
     return next((cls for cls in classes if cirq_type == f"mvmc_cirq.{cls.__name__}"), None)
 
 

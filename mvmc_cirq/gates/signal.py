@@ -16,7 +16,7 @@ from mvmc_cirq.gates.toffoli import ZeroTest
 _MOST_WITHOUT_SCRATCH = 4
 
 
-def equatorial_rotation(angle: Entry, axis: float) -> cirq.Gate:
+def equatorial_rotation(angle: Entry, axis: Entry) -> cirq.Gate:
     """R = exp(-i angle (X cos axis + Y sin axis) / 2)."""
     return cirq.PhasedXPowGate(
         exponent=angle / math.pi, phase_exponent=axis / math.pi, global_shift=-0.5

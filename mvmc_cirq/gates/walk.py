@@ -1,6 +1,7 @@
 """The superposition of a Markov chain's paths."""
 
 import functools
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import attrs
@@ -44,6 +45,13 @@ class Walk(Gate):
     @property
     def registers(self) -> Mapping[str, int]:
         return {"path": sum(self.state_sizes)}
+
+    def until(self, step: int) -> "Walk":
+        """The walk that ends at `step`."""
+        return Walk(self.start, self.transitions[:step])
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return Counter(step for step, size in zip(self.transitions, self.state_sizes[1:]) if size)
 
     def _operations(self, path: Qubits) -> Iterator[cirq.OP_TREE]:
         states = cut(path, self.state_sizes)

@@ -1,6 +1,5 @@
 """The Jacobi-Anger approximation of exp(itx)."""
 
-import bisect
 import functools
 import math
 
@@ -8,10 +7,17 @@ import attrs
 import numpy as np
 from scipy import special
 
-from mvmc_cirq.polynomials.polynomial import Complexes, Polynomial, as_time, check_error
+from mvmc_cirq.polynomials.polynomial import (
+    Complexes,
+    Polynomial,
+    as_time,
+    check_error,
+    check_solvable,
+)
 
 # The series is divided by 1 + s, with s this many times its tail, to keep it clear of 1.
 _SHRINK = 1.2
+_AIRY_FROM = 1e7
 
 
 @attrs.frozen(slots=False)
@@ -28,10 +34,16 @@ class JacobiAnger(Polynomial):
     @functools.cached_property
     def degree(self) -> int:
         time, allowed = abs(self.time), self.error / (1 + _SHRINK)
-        degrees = range(math.floor(time), math.ceil(time + 20 * time ** (1 / 3) + 30))
-        return degrees[bisect.bisect_left(degrees, True, key=lambda k: _tail(time, k) <= allowed)]
+        log = -math.log(allowed)
+        most = math.ceil(2 * log ** (2 / 3) * time ** (1 / 3) + log + 2)
+        low, high = math.floor(time), math.floor(time) + most
+        while low < high:  # `bisect` cannot take the whole numbers that large counts need.
+            middle = (low + high) // 2
+            low, high = (low, middle) if _tail(time, middle) <= allowed else (middle + 1, high)
+        return low
 
     def chebyshev(self) -> Complexes:
+        check_solvable(self.error)
         k = np.arange(self.degree + 1)
         coefficients = 2 * np.array([1, 1j, -1, -1j])[k % 4] * _bessel_row(self.time, self.degree)
         coefficients[0] /= 2
@@ -45,17 +57,22 @@ def _tail(time: float, degree: int) -> float:
     Past k = t the J_k are positive, and by Turán's inequality their ratios fall, so the geometric
     series with the first ratio lies above them.
     """
-    first, second = _bessel_above(degree + 1, time), _bessel_above(degree + 2, time)
-    return 2 * first / (1 - second / first) if first > 0 else 0.0
+    first = _bessel_above(degree + 1, time)
+    if first == 0:
+        return 0.0
+    if time < _AIRY_FROM:
+        return 2 * first / (1 - _bessel_above(degree + 2, time) / first)
+    # The ratio is too near 1 to take; it is below exp(-√(2 (k - t) / k)).
+    return 2 * first / -math.expm1(-math.sqrt(2 * max(degree - math.ceil(time), 1) / degree))
 
 
 def _bessel_above(order: int, time: float) -> float:
     """J_order(time) for an order above the time."""
-    if time < 1e7:
+    if time < _AIRY_FROM:
         return float(special.jv(order, time))
     # SciPy loses its digits here. The Airy form (DLMF 10.19.8) is good to order^(-2/3).
-    scale = (2 / order) ** (1 / 3)
-    return float(scale * special.airy(scale * (order - time))[0])
+    scale, whole = (2 / order) ** (1 / 3), math.floor(time)
+    return float(scale * special.airy(scale * (order - whole - (time - whole)))[0])
 
 
 def _bessel_row(time: float, degree: int) -> np.ndarray:

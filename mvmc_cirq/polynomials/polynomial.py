@@ -7,13 +7,28 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.errors import InputError, LimitError, show
 from mvmc_cirq.problem.values import as_number
 
 Complexes = NDArray[np.complex128]
 
 
-class Polynomial(abc.ABC):
+# What the rotation solver can reach in double precision. Calls are counted for any error.
+FINEST_SOLVABLE = 1e-13
+
+
+class Value:
+    """A frozen attrs class that Cirq's JSON can write, as the field of a gate."""
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return "mvmc_cirq"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+
+
+class Polynomial(Value, abc.ABC):
     """P(x) = Σ_k c_k T_k(x): an immutable value whose degree is known before its coefficients."""
 
     @property
@@ -31,13 +46,6 @@ class Polynomial(abc.ABC):
 
     def __call__(self, x: ArrayLike) -> Complexes:
         return np.polynomial.chebyshev.chebval(np.asarray(x, dtype=float), self.chebyshev())
-
-    @classmethod
-    def _json_namespace_(cls) -> str:
-        return "mvmc_cirq"
-
-    def _json_dict_(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
 
 
 def as_coefficients(values: Any) -> tuple[complex, ...]:
@@ -95,12 +103,33 @@ class DoubleAngle(Polynomial):
         return True
 
 
+@attrs.frozen(slots=False)
+class Halved(Polynomial):
+    """P(x) / 2."""
+
+    inner: Polynomial
+
+    @property
+    def degree(self) -> int:
+        return self.inner.degree
+
+    def chebyshev(self) -> Complexes:
+        return self.inner.chebyshev() / 2
+
+
 def as_time(time: Any) -> float:
     return as_number(time, "time")
 
 
 def check_error(error: Any) -> float:
-    """An approximation error that double precision can certify."""
-    if isinstance(error, bool) or not isinstance(error, int | float) or not 1e-12 <= error < 1:
-        raise InputError(f"error is {show(error)}. Give a number from 1e-12 and below 1.")
+    if isinstance(error, bool) or not isinstance(error, int | float) or not 1e-300 <= error < 1:
+        raise InputError(f"error is {show(error)}. Give a number from 1e-300 and below 1.")
     return float(error)
+
+
+def check_solvable(error: float) -> None:
+    if error < FINEST_SOLVABLE:
+        raise LimitError(
+            f"A polynomial is needed within {error:.2g}, and double precision reaches "
+            f"{FINEST_SOLVABLE:g}. Allow a larger error or epsilon; calls can be counted for any."
+        )

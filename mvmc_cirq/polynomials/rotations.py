@@ -9,7 +9,13 @@ from scipy import fft
 
 from mvmc_cirq.errors import InputError, LimitError
 from mvmc_cirq.polynomials import fourier
-from mvmc_cirq.polynomials.polynomial import Complexes, Polynomial, as_coefficients, check_error
+from mvmc_cirq.polynomials.polynomial import (
+    Complexes,
+    Polynomial,
+    as_coefficients,
+    check_error,
+    check_solvable,
+)
 from mvmc_cirq.problem.limits import check_limit
 from mvmc_cirq.problem.values import Floats
 
@@ -41,14 +47,10 @@ def solve_rotations(coefficients: Any, error: float = 1e-6) -> Rotations:
     """
     target, error = np.array(as_coefficients(coefficients)), check_error(error)
     check_degree(len(target) - 1)
+    check_solvable(error)
     grid = max(256, 2 ** math.ceil(math.log2(8 * len(target))))
     while grid <= _LARGEST_GRID:
-        peak = float(np.abs(fft.fft(target, grid)).max())
-        if peak > 1 + error / 4:
-            raise InputError(
-                f"The polynomial reaches {peak:.12g} in modulus, and a unitary's entry is at most "
-                "1. Divide it by its maximum."
-            )
+        peak = check_bounded(target, error, grid)
         # The completion takes log(1 - |p|²), so a polynomial that touches 1 is moved off it.
         upper = target * min(1, (1 - error / 2) / max(peak, 0.5))
         sequence = fourier.inverse(upper, fourier.complete(upper, grid))
@@ -61,6 +63,17 @@ def solve_rotations(coefficients: Any, error: float = 1e-6) -> Rotations:
         f"No rotations were found within {error:g} of this polynomial of degree {len(target) - 1}, "
         f"which reaches {peak:.12g} in modulus. Allow a larger error, or scale it down a little."
     )
+
+
+def check_bounded(coefficients: Complexes, error: float, grid: int = 0) -> float:
+    """The largest modulus of a polynomial on a grid of the unit circle, which must not pass 1."""
+    peak = float(np.abs(fft.fft(coefficients, grid or 16 * len(coefficients))).max())
+    if peak > 1 + error / 4:
+        raise InputError(
+            f"The polynomial reaches {peak:.12g} in modulus, and a unitary's entry is at most 1. "
+            "Divide it by its maximum."
+        )
+    return peak
 
 
 def check_degree(degree: int) -> None:

@@ -68,7 +68,7 @@ def _confidence(value: Any) -> float:
     return confidence
 
 
-def _norm(value: Any) -> float:
+def as_norm(value: Any) -> float:
     if isinstance(value, str | float) and value in ("inf", math.inf):
         return math.inf
     if (norm := as_number(value, "norm")) < 1:
@@ -84,13 +84,15 @@ class Accuracy:
         epsilon: A number, a percentage of each total's range, or one of those for each reward.
         confidence: The least probability that all intervals hold together.
         norm: The p.
+        finest: The least ε accepted, as a share of a total's range.
     """
 
     epsilon: _Tolerance | dict[str, _Tolerance] = attrs.field(
         default=cast(Any, DEFAULT_EPSILON), converter=_tolerances
     )
     confidence: float = attrs.field(default=0.95, converter=_confidence)
-    norm: float = attrs.field(default=math.inf, converter=_norm)
+    norm: float = attrs.field(default=math.inf, converter=as_norm)
+    finest: float = limits.FINEST_EPSILON
 
     def absolute(self, names: Sequence[str], spans: Floats) -> Floats:
         """Each reward's ε in its own units, given the range that each total could span."""
@@ -101,12 +103,13 @@ class Accuracy:
             default = _Tolerance.parse(DEFAULT_EPSILON)
             each = [given.get(name, default) for name in names]
         else:
-            each = [given] * len(names)
-        sizes = np.array([e.size * (s if e.relative else 1) for e, s in zip(each, spans.tolist())])
-        for j in np.flatnonzero(sizes < limits.FINEST_EPSILON * spans * (1 - 1e-9))[:1]:
+            each = [given]
+        with np.errstate(over="ignore"):
+            sizes = [e.size for e in each] * np.where([e.relative for e in each], spans, 1)
+        for j in np.flatnonzero(sizes < self.finest * spans * (1 - 1e-9))[:1]:
             raise LimitError(
                 f"epsilon for {show(names[j])} is {sizes[j]:g}, and the limit is "
-                f"{limits.FINEST_EPSILON:g} of its range of {spans[j]:g}. Ask for a larger one."
+                f"{self.finest:g} of its range of {spans[j]:g}. Ask for a larger one."
             )
         return np.minimum(sizes, np.finfo(float).max)
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from mvmc_cirq.errors import LimitError, show
 from mvmc_cirq.problem import limits
@@ -16,48 +15,29 @@ from mvmc_cirq.problem.accuracy import Accuracy
 from mvmc_cirq.problem.chain import Chain
 from mvmc_cirq.problem.model import Problem, check_problem, earning_states, step_factors
 from mvmc_cirq.problem.rewards import Rewards
+from mvmc_cirq.problem.target import TAIL_SHARE, ChainTarget, Indices
 from mvmc_cirq.problem.values import Floats
 
-Indices = NDArray[np.intp]
-
-_TAIL_SHARE = 0.05  # Of each half-width. The horizon grows only with its logarithm.
 _PATH_SEARCH_WORK = 1e8
 
 
-@attrs.frozen(eq=False)
-class Goal:
-    """A problem cut to a finite horizon, with the accuracy in the rewards' units.
+@attrs.frozen(eq=False, kw_only=True)
+class Goal(ChainTarget):
+    """The target of a `Problem`.
 
     Attributes:
         factors: w_t · discount^t, with a row for each step and a column for each reward.
-        reachable: For each step, the states that have a path of positive probability.
-        low: The least total of each reward over those paths.
-        high: The greatest.
-        tail: The most that the steps cut off can add to, or take from, each expected total.
-        epsilon: The ε of each reward, as asked.
-        half_widths: What is left for estimating the cut totals, after the norm and the tail.
     """
 
-    chain: Chain
     rewards: Rewards
+    discount: Floats
     factors: Floats
-    reachable: tuple[Indices, ...]
-    low: Floats
-    high: Floats
-    tail: Floats
-    epsilon: Floats
-    half_widths: Floats
-    confidence: float
-    norm: float
-    name: str | None
-    definition: str
 
     def moves(self, step: int) -> tuple[Indices, Indices]:
         """The sources and targets of the possible moves into `step`."""
         return _moves(self.chain, self.reachable[step - 1], step)
 
     def path_totals(self, paths: Indices) -> Floats:
-        """The totals of paths, given as rows of states from step 0."""
         totals = np.zeros((len(paths), len(self.rewards.names)))
         for step in np.flatnonzero(self.factors.any(axis=1)):
             sources = paths[:, step - 1] if step else None
@@ -65,40 +45,44 @@ class Goal:
         return totals
 
 
-def set_goal(problem: Problem, accuracy: Accuracy) -> Goal:
-    """Puts `accuracy` in the rewards' units and bounds what the problem can pay."""
+def set_goal(problem: Problem, accuracy: Accuracy, least_steps: int = 0) -> Goal:
+    """Puts `accuracy` in the rewards' units and bounds what the problem can pay.
+
+    It keeps at least `least_steps` steps, so that the points of a sweep can share circuits.
+    """
     check_problem(problem)
     if problem.endless:
         remaining = _remaining_steps(problem)
         epsilon = accuracy.absolute(problem.reward_names, _endless_spans(problem, remaining))
-        last_step, tail = _cut(problem, remaining, _TAIL_SHARE * accuracy.half_widths(epsilon))
-        factors = step_factors(problem, last_step)
+        last_step, tail = _cut(problem, remaining, TAIL_SHARE * accuracy.half_widths(epsilon))
+        factors = step_factors(problem, max(last_step, least_steps - 1))
     else:
         least, most = problem.rewards.extremes()
         factors = step_factors(problem, int(problem.horizon))
         epsilon = accuracy.absolute(problem.reward_names, (most - least) * factors.sum(axis=0))
         tail = np.zeros_like(epsilon)
-    factors = factors[: max(np.flatnonzero(factors.any(axis=1)), default=0) + 1]
-    reachable = tuple(_reachable(problem.chain, len(factors)))
+    earning = np.flatnonzero(factors.any(axis=1))
+    factors = factors[: max(earning.max(initial=0) + 1, least_steps)]
+    reachable = tuple(reachable_states(problem.chain, len(factors)))
     low, high = _total_range(problem, factors, reachable)
     return Goal(
-        chain=problem.chain,
-        rewards=problem.rewards,
-        factors=factors,
-        reachable=reachable,
+        names=problem.reward_names,
         low=low,
         high=high,
         tail=tail,
         epsilon=epsilon,
-        half_widths=accuracy.half_widths(epsilon) - tail,
-        confidence=accuracy.confidence,
-        norm=accuracy.norm,
-        name=problem.name,
+        accuracy=accuracy,
+        title=problem.name,
         definition=problem.definition(),
+        chain=problem.chain,
+        reachable=reachable,
+        rewards=problem.rewards,
+        discount=problem.discount,
+        factors=factors,
     )
 
 
-def _reachable(chain: Chain, steps: int) -> Iterator[Indices]:
+def reachable_states(chain: Chain, steps: int) -> Iterator[Indices]:
     states, settled = np.flatnonzero(chain.start), False
     yield states
     for step in range(1, steps):

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from mvmc_cirq.errors import InputError
 from mvmc_cirq.problem.model import Problem, check_problem, earning_states, step_factors
+from mvmc_cirq.problem.paths import PathProblem, tabulate
 from mvmc_cirq.problem.values import Floats
 
 
-def exact_value(problem: Problem) -> Floats:
+def exact_value(problem: Problem | PathProblem) -> Floats:
     """The expected total of each reward, in the order of `problem.reward_names`."""
+    if isinstance(problem, PathProblem):
+        return _path_value(problem)
     check_problem(problem)
     chain, rewards = problem.chain, problem.rewards
     if problem.endless:
@@ -22,6 +26,16 @@ def exact_value(problem: Problem) -> Floats:
         occupancy = occupancy @ chain.matrix(step)
         total += factors[step] * (occupancy @ rewards.in_state)
     return total
+
+
+def _path_value(problem: PathProblem) -> Floats:
+    if problem.horizon == np.inf:
+        raise InputError("A function of endless paths has no exact sum. Give a finite horizon.")
+    *_, last = tabulate(problem, int(problem.horizon))
+    chances = problem.chain.start[last.paths[:, 0]]
+    for step in range(1, last.paths.shape[1]):
+        chances = chances * problem.chain.matrix(step)[last.paths[:, step - 1], last.paths[:, step]]
+    return chances @ last.totals
 
 
 def _endless_value(problem: Problem, reward: int) -> float:

@@ -2,8 +2,9 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pydantic
 
@@ -11,6 +12,9 @@ from mvmc_cirq.errors import InputError, show, unknown
 from mvmc_cirq.problem import cells, tables
 from mvmc_cirq.problem.model import Problem
 from mvmc_cirq.problem.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from mvmc_cirq.problem.parametric import ParametricProblem
 
 FORMAT = 1
 
@@ -30,6 +34,7 @@ class _ProblemFile(pydantic.BaseModel):
     name: str | None = None
     source: str | None = None
     format: int = FORMAT
+    parameters: Any = None
 
 
 def load_problem(
@@ -39,6 +44,7 @@ def load_problem(
     horizon: int | float | str | None = None,
     discount: Any = None,
     encoding: str | None = None,
+    parameters: Mapping[Any, float] | None = None,
 ) -> Problem:
     """Reads a JSON problem file, or a transition table (CSV, TSV or xlsx).
 
@@ -50,27 +56,48 @@ def load_problem(
         horizon: Overrides the file's.
         discount: Overrides the file's.
         encoding: The encoding of text that has no byte-order mark and is not UTF-8.
+        parameters: Values for the file's parameters, in place of their defaults.
 
     Raises:
         InputError: If the file cannot be read or breaks a rule.
     """
-    path = Path(path)
-    given = {"start": start, "horizon": horizon, "discount": discount}
+    fields = read_fields(Path(path), encoding, start=start, horizon=horizon, discount=discount)
+    if "parameters" not in fields and not parameters:
+        return Problem(**fields)
+    return _parametric(fields, path).at(parameters)
+
+
+def load_parametric_problem(
+    path: str | os.PathLike[str], *, encoding: str | None = None, **overrides: Any
+) -> "ParametricProblem":
+    """Reads a problem file that has `parameters`, and leaves them open. See `load_problem`."""
+    return _parametric(read_fields(Path(path), encoding, **overrides), path)
+
+
+def _parametric(fields: dict[str, Any], path: str | os.PathLike[str]) -> "ParametricProblem":
+    from mvmc_cirq.problem.parametric import ParametricProblem  # Importing sympy takes a while.
+
+    if "parameters" not in fields:
+        raise InputError(f"{os.fspath(path)!r} has no parameters. Declare them under that key.")
+    return ParametricProblem(**fields)
+
+
+def read_fields(path: Path, encoding: str | None, **given: Any) -> dict[str, Any]:
+    """The arguments of the problem in a file, with those given in place of the file's."""
     overrides = {key: value for key, value in given.items() if value is not None}
     content = _read(path, encoding)
     if isinstance(content, str) and (path.suffix.lower() == ".json" or content.lstrip()[:1] == "{"):
         fields = _check_keys(_parse_json(content, path) | overrides, path)
         fields["transitions"] = _follow_path(fields["transitions"], path.parent, encoding)
-        return Problem(**fields)
+        return fields
     transitions = _table(content, path, counts=False)
     if missing := [f"--{key}" for key in ("start", "horizon") if key not in overrides]:
         raise InputError(
             f"{str(path)!r} is a table, which says neither where to start nor how far to go. "
             f"Give {' and '.join(missing)}."
         )
-    return Problem(
-        transitions=transitions, rewards="occupancy", weights="final", name=path.stem, **overrides
-    )
+    question = {"rewards": "occupancy", "weights": "final", "name": path.stem}
+    return {"transitions": transitions, **question, **overrides}
 
 
 def _read(path: Path, encoding: str | None) -> str | bytes:
@@ -147,5 +174,4 @@ def _check_keys(document: dict[str, Any], path: Path) -> dict[str, Any]:
         if first["type"] == "missing":
             raise InputError(f"{str(path)!r} lacks the required key {key!r}. Add it.") from None
         raise InputError(f"{key} is {show(first['input'])}. {first['msg']}.") from None
-    del fields["format"]
-    return fields
+    return {key: value for key, value in fields.items() if key in document and key != "format"}

@@ -73,8 +73,8 @@ class Problem:
         name: str | None = None,
         source: str | None = None,
     ) -> None:
-        last_step = _horizon(horizon)
-        chain = _fit_steps(build_chain(transitions, start, states), last_step)
+        last_step = as_horizon(horizon)
+        chain = fit_steps(build_chain(transitions, start, states), last_step)
         table = build_rewards(rewards, chain.states)
         discounts, step_weights = _discounts(discount, table), _weights(weights, last_step)
         self.__attrs_init__(chain, table, last_step, discounts, step_weights, name, source)
@@ -117,18 +117,25 @@ def check_problem(problem: Any) -> None:
         )
 
 
-def step_factors(problem: Problem, last_step: int) -> Floats:
-    """w_t · discount^t for each step up to `last_step` (rows) and each reward (columns)."""
+def step_weights(problem: Problem, last_step: int) -> Floats:
+    """w_t for each step up to `last_step`."""
     weights = np.ones(last_step + 1)
+    at_end = last_step == problem.horizon
     if not isinstance(problem.weights, str):
         weights[:] = problem.weights[: last_step + 1]
     elif problem.weights == "final":
-        weights[:-1] = 0
+        weights[: last_step + 1 - at_end] = 0
     elif problem.weights == "after_start":
         weights[0] = 0
     elif problem.weights == "half_cycle":
-        weights[[0] if problem.endless else [0, -1]] = 0.5
-    return weights[:, None] * problem.discount ** np.arange(last_step + 1)[:, None]
+        weights[[0, -1] if at_end else [0]] = 0.5
+    return weights
+
+
+def step_factors(problem: Problem, last_step: int) -> Floats:
+    """w_t · discount^t for each step up to `last_step` (rows) and each reward (columns)."""
+    powers = problem.discount ** np.arange(last_step + 1)[:, None]
+    return step_weights(problem, last_step)[:, None] * powers
 
 
 def earning_states(problem: Problem, reward: int) -> NDArray[np.bool_]:
@@ -161,7 +168,7 @@ def _closure(moves: NDArray[np.bool_], seeds: NDArray[np.bool_]) -> NDArray[np.b
     return reached
 
 
-def _horizon(horizon: Any) -> float:
+def as_horizon(horizon: Any) -> float:
     if isinstance(horizon, str | float) and horizon in ("inf", math.inf):
         return math.inf
     rule = InputError(f"horizon is {show(horizon)}. Give a whole number from 0, or 'inf'.")
@@ -175,7 +182,7 @@ def _horizon(horizon: Any) -> float:
     return int(steps)
 
 
-def _fit_steps(chain: Chain, horizon: float) -> Chain:
+def fit_steps(chain: Chain, horizon: float) -> Chain:
     if chain.transitions.ndim == 2 or len(chain.transitions) == horizon:
         return chain
     given = len(chain.transitions)
@@ -188,16 +195,20 @@ def _fit_steps(chain: Chain, horizon: float) -> Chain:
     return attrs.evolve(chain, transitions=chain.transitions[: int(horizon)])
 
 
+def as_discount(value: Any) -> float:
+    if not 0 <= (discount := as_number(value, "discount")) <= 1:
+        raise InputError(
+            f"discount is {discount:g}; it must be from 0 to 1. For a rate of 3%, give 0.9709."
+        )
+    return discount
+
+
 def _discounts(discount: Any, rewards: Rewards) -> Floats:
     if is_labelled(discount):
-        discounts = by_name(discount, rewards.names, "discount", "reward", default=1)
+        each = by_name(discount, rewards.names, "discount", "reward", default=1).tolist()
     else:
-        discounts = np.full(len(rewards.names), as_number(discount, "discount"))
-    for value in discounts[(discounts < 0) | (discounts > 1)][:1]:
-        raise InputError(
-            f"discount is {value:g}; it must be from 0 to 1. For a rate of 3%, give 0.9709."
-        )
-    return read_only(discounts)
+        each = [discount] * len(rewards.names)
+    return read_only(np.array([as_discount(value) for value in each]))
 
 
 def _weights(weights: Any, horizon: float) -> str | tuple[float, ...]:

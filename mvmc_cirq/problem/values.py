@@ -1,10 +1,11 @@
 """Turns what users hand over (lists, arrays, sparse matrices, frames) into checked values."""
 
+import copy
 import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from mvmc_cirq.errors import InputError, show, unknown
 from mvmc_cirq.problem import limits
 
 Floats = NDArray[np.float64]
+_Value = TypeVar("_Value")
 
 
 def as_number(value: Any, what: str) -> float:
@@ -114,6 +116,30 @@ def by_name(value: Any, names: Sequence[str], what: str, kind: str, default: flo
             raise unknown(f"{kind} in {what}:", name, names)
         ordered[position[name]] = as_number(entry, f"{what}[{show(name)}]")
     return ordered
+
+
+def as_rotation(value: Any, size: int | None = None) -> Floats:
+    """An orthogonal matrix, of `size` rows if that is given."""
+    matrix = as_array(value, "rotation")
+    wanted = size or (len(matrix) if matrix.ndim else 1)
+    if matrix.shape != (wanted, wanted):
+        raise InputError(
+            f"rotation is {describe_shape(matrix)}. Give a {wanted} × {wanted} matrix."
+        )
+    if (off := np.abs(matrix @ matrix.T - np.eye(wanted)).max()) > 1e-9:
+        raise InputError(
+            f"rotation times its transpose is off the identity by {off:.2g}. "
+            "Give an orthogonal matrix, with all its digits."
+        )
+    return matrix
+
+
+def replaced(value: _Value, **changes: Any) -> _Value:
+    """A copy of a frozen attrs value whose own `__init__` takes other arguments than its fields."""
+    twin = copy.copy(value)
+    for name, new in changes.items():
+        object.__setattr__(twin, name, new)
+    return twin
 
 
 def read_only(array: Floats) -> Floats:

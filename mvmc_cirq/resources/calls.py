@@ -1,41 +1,26 @@
-"""Counts oracle calls and gates by walking each distinct gate once."""
+"""Counts two-qubit gates by walking each distinct gate or block once."""
 
 import functools
-from collections import Counter
 
 import cirq
 
-from mvmc_cirq.gates.base import Gate, Inverse
+from mvmc_cirq.gates.base import Gate, bare
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.gates.table import width
 
 
-def _forward(gate: cirq.Gate) -> cirq.Gate:
-    return gate.gate if isinstance(gate, Inverse) else gate
-
-
-@functools.lru_cache(maxsize=256)
-def oracle_calls(gate: cirq.Gate) -> Counter[str]:
-    """The calls of "preparation", "transition" and "reward" gates or their inverses in one use."""
-    gate = _forward(gate)
-    if not isinstance(gate, Gate):
-        return Counter()
-    total = Counter([gate._counted_as] if gate._counted_as else [])
-    if gate._counted_as not in ("transition", "reward"):
-        for callee, times in gate._callees_().items():
-            total.update({kind: times * n for kind, n in oracle_calls(callee).items()})
-    return total
-
-
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=4096)
 def rough_size(gate: cirq.Gate) -> int:
     """About how many two-qubit gates the gate has before routing. No table is synthesised."""
-    gate = _forward(gate)
+    controls = gate.num_controls() if isinstance(gate, cirq.ControlledGate) else 0
+    gate = bare(gate)
     if isinstance(gate, DistributionLoader):
-        return sum(row is not None for row in gate.table) * (width(gate.table) - 1)
-    if isinstance(gate, Gate):
-        return sum(times * rough_size(callee) for callee, times in gate._callees_().items())
-    return int(cirq.num_qubits(gate) > 1)
+        size = sum(row is not None for row in gate.table) * (width(gate.table) - 1)
+    elif isinstance(gate, Gate):
+        size = sum(times * rough_size(callee) for callee, times in gate._callees_().items())
+    else:
+        size = 4 ** min(cirq.num_qubits(gate) - 2, 5) if cirq.num_qubits(gate) > 1 else 0
+    return size * (1 + 2 * controls) + 2 * controls
 
 
 def two_qubit_gates(circuit: cirq.AbstractCircuit, known: dict[int, int] | None = None) -> int:

@@ -51,6 +51,10 @@ class Counts:
     def shots(self) -> int:
         return int(self.times.sum())
 
+    def fractions(self, size: int) -> Floats:
+        """For each outcome, each run of `size` bits read as a binary fraction."""
+        return self.bits.reshape(len(self.bits), -1, size) @ 0.5 ** np.arange(1, size + 1)
+
     def mean_signs(self) -> Floats:
         """Each qubit's mean, with 0 read as +1 and 1 as -1. Zero if there are no shots."""
         return self.times @ (1.0 - 2.0 * self.bits) / max(self.shots, 1)

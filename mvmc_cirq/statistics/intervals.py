@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from mvmc_cirq.problem.bounds import Goal
+from mvmc_cirq.problem.target import Target
 from mvmc_cirq.problem.values import Floats
 
 _ARITHMETIC = 1e-13  # Of a total's size: the rounding in the sums that give offsets and bounds.
@@ -17,18 +17,18 @@ class Intervals:
     target_met: bool
 
 
-def settle(goal: Goal, estimate: Floats, half_widths: Floats) -> Intervals:
+def settle(target: Target, estimate: Floats, half_widths: Floats) -> Intervals:
     """Keeps within the totals that are possible, and adds what a cut horizon leaves out.
 
     Moving an estimate into a range that holds the truth only brings it closer.
     """
-    estimate = np.clip(estimate, goal.low, goal.high)
-    low = np.maximum(estimate - half_widths, goal.low)
-    high = np.minimum(estimate + half_widths, goal.high)
+    estimate = np.clip(estimate, target.low, target.high)
+    low = np.maximum(estimate - half_widths, target.low)
+    high = np.minimum(estimate + half_widths, target.high)
     rounding = _ARITHMETIC * np.maximum(np.abs(low), np.abs(high))
-    met = np.all(np.maximum(high - estimate, estimate - low) <= goal.half_widths + rounding)
+    met = np.all(np.maximum(high - estimate, estimate - low) <= target.half_widths + rounding)
     low, high = (
-        low - goal.tail - _ARITHMETIC * np.abs(low),
-        high + goal.tail + _ARITHMETIC * np.abs(high),
+        low - target.tail - _ARITHMETIC * np.abs(low),
+        high + target.tail + _ARITHMETIC * np.abs(high),
     )
     return Intervals(estimate, low, high, bool(met))

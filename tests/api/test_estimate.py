@@ -9,7 +9,7 @@ from mvmc_cirq import InputError, LimitError, Problem, compile_problem, estimate
 from mvmc_cirq.compiler import flatten
 from tests.support import KNOWN_VALUES, covers, model, random_fields, small_problem, value_by_paths
 
-ESTIMATORS = ["ramsey", "sampling"]
+ESTIMATORS = ["ramsey", "fourier", "sampling"]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_known_models(name, epsilon):
     ],
 )
 def test_small_cases(estimator, changes, truth):
-    result = estimate(small_problem(**changes), estimator=estimator, seed=2)
+    result = estimate(small_problem(**changes), estimator=estimator, seed=2, confidence=0.99)
     assert covers(result, truth) and result.target_met
     assert np.all(result.high - result.low <= 2 * result.epsilon + 1e-12 * np.abs(truth))
     assert all(name in str(result) for name in result.rewards)
@@ -70,7 +70,7 @@ def test_coverage_of_sampling():
     assert misses(range(60), estimator="sampling") <= 3
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("estimator", ["ramsey", "sampling"])
 def test_the_median_survives_a_burst_that_spoils_two_groups(estimator):
     job = compile_problem(
         model("machine_two_steps"), epsilon=0.04, estimator=estimator, groups=9, seed=3
@@ -114,9 +114,9 @@ def test_an_lp_error():
     [
         (model("hiv_monotherapy"), {}, "needs 51 qubits"),
         (model("machine", horizon=10_000), {}, "needs 10,0.. qubits"),
-        (model("credit_ratings", horizon=8), {}, "sampling, which needs 24"),
+        (model("credit_ratings", horizon=8), {}, "needs 34 qubits"),
         (model("credit_ratings", horizon=5), {"epsilon": 0.001}, "25 qubits .* minutes"),
-        (model("machine"), {"epsilon": "1e-7%"}, "9 qubits .* single precision"),
+        (model("machine"), {"epsilon": "1e-7%"}, "9 qubits .* arithmetic"),
     ],
 )
 def test_what_qsim_cannot_do_is_refused_before_compiling(problem, options, message, monkeypatch):
@@ -135,5 +135,11 @@ def test_bad_options(options):
 
 
 def test_every_public_name_exists():
-    for module in (mvmc_cirq, mvmc_cirq.gates, mvmc_cirq.compiler, mvmc_cirq.polynomials):
+    for module in (
+        mvmc_cirq,
+        mvmc_cirq.gates,
+        mvmc_cirq.compiler,
+        mvmc_cirq.polynomials,
+        mvmc_cirq.lower_bounds,
+    ):
         assert all(getattr(module, name).__doc__ for name in module.__all__)

@@ -5,6 +5,7 @@ import qsimcirq
 
 from mvmc_cirq import compile_problem, exact_value
 from mvmc_cirq.backends import qsim
+from mvmc_cirq.backends.outcomes import draw_all
 from mvmc_cirq.compiler import flatten
 from mvmc_cirq.estimators.plan import ROUNDING
 from tests.support import model
@@ -29,14 +30,14 @@ def test_the_same_distribution_as_the_flat_circuit_on_qsimcirq(device, estimator
 def test_bits_come_in_the_order_of_the_measurement():
     a, b, c, d = cirq.LineQubit.range(4)
     circuit = cirq.Circuit(cirq.X(a), cirq.H(d), cirq.measure(c, a, b))
-    (counts,) = qsim.sample([circuit], [10**12], [np.random.default_rng(0)])
+    (counts,) = draw_all(qsim.distributions([circuit]), [10**12], [np.random.default_rng(0)])
     assert counts.bits.tolist() == [[0, 1, 0]] and counts.shots == 10**12
 
 
 @pytest.mark.parametrize(("name", "device"), [("machine", "weber"), ("land_of_oz", "willow_pink")])
 def test_single_precision_uses_under_half_of_its_allowance(name, device):
-    job = compile_problem(model(name), epsilon="0.05%", device=device, seed=0)
-    encoding, (x_task, _) = job._plan._encoding, job._plan.tasks[-2:]
+    job = compile_problem(model(name), epsilon="0.05%", estimator="ramsey", device=device, seed=0)
+    encoding, (x_task, _) = job._setup.plan.encoding, job._setup.plan.tasks[-2:]
     count, rate = len(encoding.probed), x_task.details["rate"]
     signs = 1 - 2 * (np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1)
     found = dict(qsim.distributions(list(job.circuits.values())[-2:]))

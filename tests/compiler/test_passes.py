@@ -16,8 +16,9 @@ from mvmc_cirq.compiler import (
     to_native,
 )
 from mvmc_cirq.compiler.device import GATESETS, load_device
-from mvmc_cirq.estimators.encoding import encode
-from mvmc_cirq.gates import FusedPhaseOracle, ProbabilityOracle, TransitionOracle
+from mvmc_cirq.estimators.table_encoding import table_encoder
+from mvmc_cirq.gates import ProbabilityOracle, TransitionOracle
+from tests.black_boxes import Box
 from tests.support import final_state, generators, goal_of, model, probe_values, random_rows
 
 TARGETS = [("willow_pink", "cz"), ("weber", "sqrt_iswap"), ("rainbow", "sycamore")]
@@ -86,8 +87,8 @@ def test_any_circuit_compiles_pass_by_pass(seed):
 @pytest.mark.parametrize(("time", "error"), [(2.5, 1e-2), (-1, 1e-6)])
 def test_the_compiled_phase_oracle_matches_its_formula(device, gateset, time, error):
     problem = model("machine")
-    encoding = encode(goal_of(problem))
-    oracle = FusedPhaseOracle(encoding.preparation, time, error)
+    encoding = table_encoder(goal_of(problem))(1, 0)
+    oracle = encoding.phase_oracle(time, error)
     qubits = cirq.LineQubit.range(cirq.num_qubits(oracle))
     circuit = cirq.Circuit(cirq.H.on_each(qubits[:2]), oracle.on(*qubits))
     placement = choose_placement(circuit, device)
@@ -132,6 +133,22 @@ def test_symbols_survive_compilation():
     found = final_state(cirq.resolve_parameters(native, {p: 0.3}), list(placement.values()))
     expected = final_state(cirq.resolve_parameters(circuit, {p: 0.3}), list(placement))
     cirq.testing.assert_allclose_up_to_global_phase(found, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("kind", [cirq.MatrixGate, Box])
+def test_a_bare_matrix_on_qubits_out_of_order(kind):
+    gate = kind(cirq.testing.random_unitary(16, random_state=0))
+    circuit = cirq.Circuit(gate.on(*(QUBITS[i] for i in (2, 0, 3, 1))))
+    np.testing.assert_allclose(lower(circuit).unitary(), circuit.unitary(), atol=1e-7)
+
+
+def test_a_wide_circuit_is_routed_too():
+    qubits, rng = cirq.LineQubit.range(90), np.random.default_rng(0)
+    gates = [cirq.CNOT(*(qubits[k] for k in rng.permutation(90)[:2])) for _ in range(150)]
+    circuit = cirq.Circuit(cirq.X.on_each(qubits[::3]), gates, cirq.measure(qubits, key="m"))
+    routed, simulator = place_and_route(circuit), cirq.ClassicalStateSimulator()
+    assert_native(flatten(to_native(routed)), "willow_pink", "cz")
+    assert simulator.run(routed) == simulator.run(circuit)
 
 
 def test_measurements_follow_their_qubits():

@@ -4,9 +4,13 @@ import pytest
 from scipy import optimize
 
 from mvmc_cirq import Problem
-from mvmc_cirq.estimators.encoding import encode
 from mvmc_cirq.estimators.scaling import best_centre, largest_norm
+from mvmc_cirq.estimators.table_encoding import table_encoder
 from tests.support import final_state, goal_of, model, random_fields, small_problem, value_by_paths
+
+
+def encode(goal):
+    return table_encoder(goal)(1, 0) if (goal.high > goal.low).any() else None
 
 
 def flag_means(preparation):
@@ -27,7 +31,7 @@ def test_the_preparation_holds_the_value(seed):
     if (encoding := encode(goal)) is None:
         assert goal.low == pytest.approx(truth) and goal.high == pytest.approx(truth)
         return
-    values = flag_means(encoding.preparation)
+    values = flag_means(encoding.terms[0][0])
     totals, half_widths = encoding.decode(goal, values, encoding.precision)
     centre, reach = encoding.prior(goal)
     assert np.all(np.abs(totals - truth) <= 1e-7 * (goal.high - goal.low) + 1e-12 * np.abs(truth))
@@ -38,7 +42,7 @@ def test_the_preparation_holds_the_value(seed):
 def test_probabilities_cost_what_one_does_and_need_no_extra_register():
     encoding = encode(goal_of(model("credit_ratings"), 0.02))
     assert encoding.precision == pytest.approx(0.02)
-    assert encoding.preparation.registers == {"probes": 8, "work": 9}
+    assert encoding.terms[0][0].registers == {"probes": 8, "work": 9}
 
 
 def test_one_reward_is_centred():

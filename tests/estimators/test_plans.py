@@ -1,32 +1,62 @@
-import numpy as np
 import pytest
 
-from mvmc_cirq.api.planning import make_plan
-from mvmc_cirq.resources.cost import total_calls
-from tests.support import goal_of, model, small_problem
+from mvmc_cirq import Sizes, estimate_resources
+from mvmc_cirq.api.options import Options
+from mvmc_cirq.api.planning import Planner, choose, preparations
+from mvmc_cirq.api.targets import make_request
+from tests.support import model, uniform_occupancy
+
+WINDOW_BOUNDS = {2: 5.95, 8: 7.51, 16: 8.28}  # Calls × ε for the prolate window.
 
 
-def calls(problem, epsilon, estimator):
-    return total_calls(make_plan(goal_of(problem, epsilon), estimator, 1, seed=0), "preparation")
+def calls(problem, epsilon, estimator, **options):
+    request = make_request(problem, Options.of({"epsilon": epsilon, **options}))
+    return preparations(Planner(request).plan(estimator))
 
 
 @pytest.mark.parametrize("name", ["credit_ratings", "machine_two_steps", "land_of_oz"])
 def test_calls_grow_as_one_over_epsilon_and_samples_as_its_square(name):
-    growth = {
-        e: calls(model(name), 0.001, e) / calls(model(name), 0.01, e)
-        for e in ("ramsey", "sampling")
-    }
-    assert 5 < growth["ramsey"] <= 13
-    assert growth["sampling"] == pytest.approx(100, rel=0.02)
+    def growth(estimator):
+        return calls(model(name), 0.001, estimator) / calls(model(name), 0.01, estimator)
+
+    assert 5 < growth("ramsey") <= 13 and 5 < growth("fourier") <= 13
+    assert growth("sampling") == pytest.approx(100, rel=0.02)
 
 
-@pytest.mark.parametrize(("count", "window_bound"), [(2, 5.95), (8, 7.51), (16, 8.28)])
-def test_ramsey_is_within_five_times_the_window_bound(count, window_bound):
-    uniform = np.full((count, count), 1 / count)
-    problem = small_problem(transitions=uniform, rewards="occupancy", weights="final", discount=1)
-    assert calls(problem, 0.001, "ramsey") * 0.001 <= 5 * window_bound
+@pytest.mark.parametrize("count", WINDOW_BOUNDS)
+@pytest.mark.parametrize(("estimator", "factor"), [("fourier", 1.5), ("ramsey", 5)])
+def test_calls_are_near_the_window_bound(count, estimator, factor):
+    found = calls(uniform_occupancy(count), 0.001, estimator) * 0.001
+    assert WINDOW_BOUNDS[count] < found <= factor * WINDOW_BOUNDS[count]
 
 
-@pytest.mark.parametrize(("epsilon", "cheaper"), [(0.2, "sampling"), (0.01, "ramsey")])
-def test_auto_takes_the_fewest_calls(epsilon, cheaper):
-    assert make_plan(goal_of(model("credit_ratings"), epsilon), "auto", 1, 0).estimator == cheaper
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("credit_ratings", {"epsilon": 0.3}, ("sampling", "qsim", 1)),
+        ("credit_ratings", {"epsilon": 0.02}, ("ramsey", "qsim", 1)),
+        ("machine", {"epsilon": "4%"}, ("fourier", "qsim", 1)),
+        ("hiv_monotherapy", {}, ("fourier", "subspace", 1)),
+        (
+            "land_of_oz",
+            {"epsilon": "4%", "estimator": "fourier", "backend": "qsim"},
+            ("fourier", "qsim", 3),
+        ),
+    ],
+)
+def test_auto(name, options, expected):
+    choice = choose(make_request(model(name), Options.of(options)))
+    assert (choice.plan.estimator, choice.backend, choice.plan.sets) == expected
+    assert f"{preparations(choice.plan):,}" in choice.reason
+
+
+def test_amplifying_is_chosen_only_where_it_lowers_the_count():
+    def total(rewards, amplify):
+        sizes = Sizes(rewards=rewards, horizon=3, oracle="probability", reward_norm=1)
+        cost = estimate_resources(
+            sizes, epsilon=0.01, estimator="ramsey", amplify=amplify, compare=False
+        ).cost
+        return cost["transition_calls"] + cost["reward_calls"]
+
+    assert total(4, "auto") == total(4, "never") < total(4, "always")
+    assert total(10**6, "auto") < total(10**6, "never") / 5

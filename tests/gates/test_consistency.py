@@ -10,14 +10,33 @@ import sympy
 
 from mvmc_cirq import InputError, gates
 from mvmc_cirq.compiler import lower
+from mvmc_cirq.gates.approximation import Amplified, Repeat
+from mvmc_cirq.gates.base import bare
+from mvmc_cirq.gates.box_flags import (
+    AmplifiedRewardFlag,
+    DrawnRewardFlag,
+    EvenDraw,
+    LatticeRewardFlag,
+    MixedProbeFlag,
+    ProbeFlag,
+)
+from mvmc_cirq.gates.conversions import MeanToPhase, PhaseToMean
+from mvmc_cirq.gates.counting import oracle_calls
+from mvmc_cirq.gates.fractional import SymbolicHalfPower
+from mvmc_cirq.gates.fused import PhaseProduct
 from mvmc_cirq.gates.loader import DistributionLoader
+from mvmc_cirq.gates.oracles import CircuitGate
 from mvmc_cirq.gates.select import Select, SelectWindow
 from mvmc_cirq.gates.serialization import own_subclasses
 from mvmc_cirq.gates.signal import SignalRotation
+from mvmc_cirq.gates.to_lattice import Overlap
 from mvmc_cirq.gates.toffoli import ZeroTest
+from mvmc_cirq.gates.value import PathMean
 from mvmc_cirq.polynomials import Chebyshev
+from mvmc_cirq.polynomials.circle import HalfPower, Laurent
 
 P = sympy.Symbol("p")
+GRID = gates.Grid(1, 1)
 
 
 def examples(p):
@@ -36,7 +55,30 @@ def examples(p):
         gates.DistributionOracle([[p, 1], [0, 2]], bound=2),
         gates.TableRewardFlag([[p, -0.5], [0.25, 0.75]]),
         gates.QSVT(block, Chebyshev([0, 0.4, 0, 0.3j])),
-        gates.FusedPhaseOracle(preparation, 0.3, 0.1),
+        fused := gates.FusedPhaseOracle(preparation, 0.3, 0.1),
+        PhaseProduct([fused, fused]),
+        phase := gates.PhaseOracle([[p, -1]]),
+        lattice := gates.LatticeOracle([[p], [-1]], grid=GRID),
+        chance := gates.ProbabilityOracle([[p], [1]]).sealed(),
+        draw := gates.DistributionOracle([[p], [1]]),
+        CircuitGate(cirq.FrozenCircuit(step.on(*cirq.LineQubit.range(2)))),
+        Repeat(step, 5),
+        signal := gates.GeneralizedQSP(phase, Laurent([0.1, 0.2j, 0.3], 1)),
+        Amplified(signal),
+        gates.FractionalPhaseOracle(phase.sealed(), 1.3, 0.1),
+        gates.ProbabilityToPhase(chance, 0.5),
+        gates.PhaseToProbability(phase, 0.5),
+        MeanToPhase(block, 0.1, 0.5),
+        turn := PhaseToMean(lattice, 0.5),
+        PathMean(walk, turn, 1, 1),
+        Overlap(chance, GRID, -1, 0.25),
+        gates.ProbabilityToLattice(chance, GRID, 0.5),
+        gates.DistributionToLattice(draw, GRID, 0.5),
+        EvenDraw(chance),
+        flag := DrawnRewardFlag(draw),
+        LatticeRewardFlag(lattice, error=0.1),
+        AmplifiedRewardFlag(flag, 1, 0.5),
+        MixedProbeFlag([[p]]),
     ]
 
 
@@ -46,6 +88,15 @@ NUMERIC = [
     SelectWindow(2, 2, 1),
     SignalRotation(2, 0.4, 1.1),
     ZeroTest(4),
+    ProbeFlag(2, 1, from_one=True),
+    SymbolicHalfPower(cirq.T, HalfPower(0, 0.8, 0.1), fraction=0.3),
+]
+# Too deep to multiply out gate by gate; tests/gates/test_lemmas.py checks their action.
+DEEP = [
+    gates.PhaseToLattice(gates.PhaseOracle([[0.3]]), GRID, 0.5),
+    gates.ValueOracle(
+        gates.Walk([0.5, 0.5], []), [gates.LatticeOracle([[0.3], [1]], grid=GRID)], [1], GRID, 0.5
+    ),
 ]
 SYMBOLIC = examples(P)
 
@@ -59,10 +110,10 @@ def unitary(operations, qubits):
 
 
 def test_no_gate_escapes_the_check():
-    assert {type(gate) for gate in NUMERIC} == set(own_subclasses(gates.Gate))
+    assert {type(gate) for gate in NUMERIC + DEEP} == set(own_subclasses(gates.Gate))
 
 
-@pytest.mark.parametrize("gate", NUMERIC + SYMBOLIC, ids=name)
+@pytest.mark.parametrize("gate", NUMERIC + DEEP + SYMBOLIC, ids=name)
 def test_value(gate):
     op = gate.on(*cirq.LineQubit.range(cirq.num_qubits(gate)))
     for copy in (cirq.read_json(json_text=cirq.to_json(gate)), pickle.loads(pickle.dumps(gate))):
@@ -91,7 +142,7 @@ def test_unitary(gate):
         np.testing.assert_allclose(found, cirq.block_diag(identity, matrix), atol=1e-8)
 
 
-@pytest.mark.parametrize("gate", NUMERIC, ids=name)
+@pytest.mark.parametrize("gate", NUMERIC + DEEP, ids=name)
 def test_the_call_graph_is_the_decomposition(gate):
     def kinds(counts):
         found = Counter()
@@ -101,6 +152,8 @@ def test_the_call_graph_is_the_decomposition(gate):
 
     parts = cirq.decompose_once_with_qubits(gate, cirq.LineQubit.range(cirq.num_qubits(gate)))
     assert kinds(gate._callees_()) == kinds(Counter(op.gate for op in parts))
+    if bare(gate)._counted_as is None and not isinstance(gate, CircuitGate):
+        assert oracle_calls(gate) == sum((oracle_calls(op.gate) for op in parts), Counter())
 
 
 @pytest.mark.parametrize("gate", SYMBOLIC, ids=name)

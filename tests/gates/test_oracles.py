@@ -90,7 +90,7 @@ def test_a_symbol_that_resolves_just_below_zero(late):
         (lambda: TransitionOracle([0.5, 0.5]), "not a list"),
         (lambda: ProbabilityOracle([[3]], bound=2), "from 0 to 2"),
         (lambda: ProbabilityOracle([[0]], bound=0), "above 0"),
-        (lambda: DistributionOracle([[0.7, 0.7]]), "sums to 1.4"),
+        (lambda: DistributionOracle([[0.7, 0.7]]), "norm 1.4"),
         (lambda: Walk([1], [TransitionOracle(np.eye(2))]), "reads 1 qubits"),
     ],
 )

@@ -1,0 +1,72 @@
+"""What the estimators that read a phase from probe qubits share."""
+
+import abc
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+
+from mvmc_cirq.estimators.encoding import Encoding
+from mvmc_cirq.estimators.plan import KEY, Plan, Task
+from mvmc_cirq.gates import Gate
+from mvmc_cirq.problem.target import Target
+
+Probes = list[Sequence[cirq.Qid]]
+
+
+class ProbePlan(Plan):
+    """Circuits that prepare the probes, apply a phase oracle, and measure the probes in a basis.
+
+    Attributes:
+        probe_count: The number of probes, which are the oracle's first qubits.
+        probe_size: The qubits of each.
+    """
+
+    probe_count: int
+    probe_size: int
+
+    def __init__(self, target: Target, groups: int) -> None:
+        super().__init__(target, groups)
+        self._bodies: dict[Gate, cirq.Operation] = {}
+
+    @abc.abstractmethod
+    def _prepare(self, probe: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        """One probe's state before the oracle."""
+
+    @abc.abstractmethod
+    def _read(self, task: Task, probe: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        """The change of basis. The probe's qubits are then measured in reverse order."""
+
+    def circuit(self, task: Task) -> cirq.Circuit:
+        size = self.probe_size
+        qubits = cirq.NamedQubit.range(self.probe_count * size, prefix="probe")
+        probes = [qubits[start : start + size] for start in range(0, len(qubits), size)]
+        if task.core not in self._bodies:
+            work = cirq.NamedQubit.range(cirq.num_qubits(task.core) - len(qubits), prefix="work")
+            body = cirq.FrozenCircuit(map(self._prepare, probes), task.core.on(*qubits, *work))
+            self._bodies[task.core] = cirq.CircuitOperation(body)
+        readout = [self._read(task, probe) for probe in probes]
+        measurement = cirq.measure([q for probe in probes for q in probe[::-1]], key=KEY)
+        return cirq.Circuit(self._bodies[task.core], readout, measurement)
+
+
+class EncodedPlan(ProbePlan):
+    """A plan of the fused route."""
+
+    encoding: Encoding
+
+    def _adopt(self, encoding: Encoding, probe_size: int) -> None:
+        self.encoding, self.precision = encoding, encoding.precision
+        self.probe_count, self.probe_size = len(encoding.probed), probe_size
+
+    def decoding(self) -> dict[str, Any]:
+        arrays = {key: getattr(self.encoding, key) for key in ("probed", "offset", "scale")}
+        arrays["centre"] = self.encoding.prior(self.target)[0]
+        return {key: array.tolist() for key, array in arrays.items()} | {
+            "probe_size": self.probe_size
+        }
+
+
+def inverse_fourier(probe: Sequence[cirq.Qid]) -> cirq.Operation:
+    """Leaves its result in reverse order, which saves the swaps."""
+    return cirq.qft(*probe[::-1], without_reverse=True, inverse=True)

@@ -1,0 +1,192 @@
+"""The paper's hard instances as problem generators, and its query complexities as formulas."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.linalg
+import sympy
+
+from mvmc_cirq.errors import InputError, show, unknown
+from mvmc_cirq.estimators.access import ORACLES
+from mvmc_cirq.estimators.oracle_problem import SETTINGS, OracleProblem
+from mvmc_cirq.gates import Grid, TransitionOracle
+from mvmc_cirq.problem.model import Problem
+from mvmc_cirq.problem.values import Floats, as_array, as_number
+
+__all__ = ["HardInstance", "bit_string_loop", "majority_of_parities", "query_complexity"]
+
+
+@attrs.frozen(eq=False)
+class HardInstance:
+    """A problem with the value base + gap · mixing @ bits, for a hidden bit string.
+
+    Attributes:
+        epsilon: The ℓ1 error at which an estimate gives most of the bits. Below `gap / 2` in ℓ2
+            it gives them all.
+    """
+
+    problem: Problem | OracleProblem
+    base: Floats
+    gap: float
+    mixing: Floats
+
+    @property
+    def epsilon(self) -> float:
+        return self.gap * len(self.base) / 8
+
+    def decode(self, estimate: Any) -> tuple[int, ...]:
+        """The bit string whose value is nearest to `estimate`."""
+        return tuple((self.mixing.T @ (estimate - self.base) > self.gap / 2).astype(int).tolist())
+
+
+def bit_string_loop(
+    bits: Sequence[int],
+    oracle: str,
+    epsilon: float,
+    *,
+    horizon: int = 1,
+    discount: float = 1.0,
+    norm: float = 1.0,
+) -> HardInstance:
+    """The instance that is hard for a reward oracle: one state, whose rewards spell `bits`.
+
+    Args:
+        bits: The hidden string, of length d.
+        oracle: "phase", "probability", "distribution" or "lattice".
+        epsilon: The ℓ1 error at which it is hard, with R_max = 1.
+        horizon: T.
+        discount: γ.
+        norm: q.
+    """
+    hidden = _bits(bits, axes=1)
+    if oracle not in ORACLES:
+        raise unknown("oracle", oracle, ORACLES)
+    count, steps = len(hidden), sum(discount**t for t in range(horizon + 1))
+    gap, middle = 8 * epsilon / count, 0.5 / count ** (1 / norm)
+    if not 0 < gap <= middle * steps:
+        most = middle * steps * count / 8
+        raise InputError(
+            f"epsilon is {show(epsilon)}. For these sizes give one above 0, up to {most:g}."
+        )
+    base = np.full(count, 0 if oracle == "phase" else middle * steps - gap)
+    options = {"grid": Grid(count, 1)} if oracle == "lattice" else {}
+    rewards = ORACLES[oracle]([(base + gap * hidden) / steps], 1, norm, **options)
+    problem = OracleProblem(
+        transition=TransitionOracle([[1]]),
+        start=0,
+        rewards=rewards,
+        horizon=horizon,
+        discount=discount,
+    )
+    return HardInstance(problem, base, gap, np.eye(count))
+
+
+def majority_of_parities(bits: Any, *, norm: float = 1.0) -> HardInstance:
+    """The instance that is hard for the transition oracle.
+
+    The chain picks a branch (j, l), spends T steps computing the parity of bits[j][l], and then
+    for T steps earns reward j if that is odd. Hidden bit j is the majority of its k parities.
+
+    Args:
+        bits: A d × k × T array, with k odd, in which each majority is won by one vote.
+        norm: q. Above 2 the rewards are rows of a Hadamard matrix, and d is a power of two.
+    """
+    given = _bits(bits, axes=3)
+    count, votes, length = given.shape
+    odd = (given.sum(axis=2) % 2).sum(axis=1)
+    if votes % 2 == 0 or np.any(np.abs(2 * odd - votes) != 1):
+        raise InputError(
+            f"Of {votes} parities, {odd.tolist()} are odd. Give an odd number of them, with each "
+            "majority won by one vote."
+        )
+    if norm > 2 and count & (count - 1):
+        raise InputError(f"There are {count} rewards. With a norm above 2, give a power of two.")
+    mixing = scipy.linalg.hadamard(count) / math.sqrt(count) if norm > 2 else np.eye(count)
+    size = count ** max(0, 0.5 - 1 / norm)
+    nodes = [
+        (j, branch, t, b)
+        for j, branch, t, b in np.ndindex(count, votes, length + 1, 2)
+        if t or not b
+    ]
+    number = {node: k + 1 for k, node in enumerate(nodes)}
+    transitions, rewards = np.zeros((len(nodes) + 1,) * 2), np.zeros((count, len(nodes) + 1))
+    for (j, branch, t, b), k in number.items():
+        transitions[0, k] = (t == 0) / (count * votes)
+        transitions[k, number[j, branch, t + 1, b ^ given[j, branch, t]] if t < length else k] = 1
+        rewards[:, k] = size * mixing[:, j] * (t == length and b)
+    problem = Problem(
+        transitions=transitions,
+        start=0,
+        rewards={str(j): row for j, row in enumerate(rewards)},
+        horizon=2 * length,
+    )
+    gap = length * size / (count * votes)
+    return HardInstance(problem, gap * (votes // 2) * mixing.sum(axis=1), gap, mixing)
+
+
+def _bits(bits: Any, axes: int) -> np.ndarray:
+    array = as_array(bits, "bits")
+    if array.ndim != axes or not array.size or not np.isin(array, (0, 1)).all():
+        raise InputError(f"bits is {show(bits)}. Give 0s and 1s, in an array of {axes} axes.")
+    return array.astype(int)
+
+
+def query_complexity(
+    oracle: str,
+    setting: str,
+    *,
+    rewards: Any,
+    epsilon: Any,
+    horizon: Any,
+    discount: Any = 1,
+    bound: Any = 1,
+    p: Any = math.inf,
+    q: Any = 1,
+) -> Any:
+    """A cell of the paper's Table 1, which is tight up to constants and logarithms.
+
+    Arguments may be sympy symbols; with numbers alone the result is a float. The bound on
+    "transition" calls is proved only for ε < R_max (d/2)^(max(0, 1/2 - 1/q) + 1/p - 1).
+
+    Args:
+        oracle: "phase", "probability", "distribution", "lattice" or "transition".
+        setting: "exact_depth", "cumulative_depth" or "path_independent".
+        rewards: d.
+        epsilon: The error, in ℓp.
+        horizon: T.
+        discount: γ.
+        bound: R_max, in ℓq.
+        p: The error's norm.
+        q: The rewards' norm.
+    """
+    if setting not in SETTINGS:
+        raise unknown("setting", setting, SETTINGS)
+    d, epsilon, horizon, discount, bound, p, q = map(
+        _exact, (rewards, epsilon, horizon, discount, bound, p, q)
+    )
+    exponents = {
+        "phase": 1,
+        "probability": 1 - 1 / (2 * q),
+        "distribution": 1 - 1 / q,
+        "lattice": 1 - 1 / q,
+        "transition": sympy.Max(0, sympy.Rational(1, 2) - 1 / q),
+    }
+    if oracle not in exponents:
+        raise unknown("oracle", oracle, exponents)
+    exact = setting == "exact_depth"
+    depth = horizon if exact or discount == 1 else sympy.Min(horizon, 1 / (1 - discount))
+    calls = depth ** ((oracle == "transition") + (not exact)) * bound / epsilon
+    calls *= d ** (1 / p + exponents[oracle])
+    return calls if calls.free_symbols else float(calls)
+
+
+def _exact(value: Any) -> sympy.Expr:
+    if isinstance(value, sympy.Expr):
+        return value
+    if value in ("inf", math.inf):
+        return sympy.oo
+    number = as_number(value, "An argument")
+    return sympy.Integer(int(number)) if number.is_integer() else sympy.Float(number)

@@ -1,0 +1,172 @@
+"""Rewards that are any function of the path: the exact-depth and cumulative-depth settings."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.problem.accuracy import Accuracy
+from mvmc_cirq.problem.chain import Chain, build_chain
+from mvmc_cirq.problem.limits import check_limit
+from mvmc_cirq.problem.model import as_discount, as_horizon, fit_steps
+from mvmc_cirq.problem.target import TAIL_SHARE, ChainTarget, Indices, discounted_cut
+from mvmc_cirq.problem.values import Floats, as_array, as_names, as_number, describe_shape
+
+MOST_PATHS = 2**18
+
+
+@attrs.frozen(init=False, eq=False)
+class PathProblem:
+    """A Markov chain with d rewards that may depend on the whole path.
+
+    Its value is E[reward(s_0..s_T)], or if cumulative E[Σ_t discount^t · reward(s_0..s_t)]. The
+    function is tabulated on every possible path.
+
+    Args:
+        transitions: As for `Problem`.
+        start: As for `Problem`.
+        reward: From a tuple of state names to d numbers.
+        names: The rewards' names.
+        horizon: The last step T. If cumulative it may be "inf", with a discount and a bound.
+        states: As for `Problem`.
+        cumulative: Whether every step earns, and not only the last.
+        discount: For the cumulative setting.
+        bound: The most that any of the function's values may be in size.
+        name: A title for reports.
+    """
+
+    chain: Chain
+    reward: Callable[[tuple[str, ...]], Any]
+    reward_names: tuple[str, ...]
+    horizon: float
+    cumulative: bool
+    discount: float
+    bound: float
+    name: str | None
+
+    def __init__(
+        self,
+        *,
+        transitions: Any,
+        start: Any,
+        reward: Callable[[tuple[str, ...]], Any],
+        names: Sequence[str],
+        horizon: int | float | str,
+        states: Any = None,
+        cumulative: bool = False,
+        discount: float = 1.0,
+        bound: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        last_step, discount = as_horizon(horizon), as_discount(discount)
+        if not callable(reward):
+            raise InputError(f"reward is {show(reward)}. Give a function of the path.")
+        if discount != 1 and not cumulative:
+            raise InputError("Only cumulative rewards are discounted. Give cumulative=True.")
+        size = math.inf if bound is None else as_number(bound, "bound")
+        if last_step == math.inf and (discount == 1 or not 0 < size < math.inf):
+            raise InputError(
+                "An endless horizon can be cut only if the rest is bounded. Give cumulative=True, "
+                "a discount below 1 and a bound above 0."
+            )
+        chain = fit_steps(build_chain(transitions, start, states), last_step)
+        names = as_names(names, "names")
+        self.__attrs_init__(chain, reward, names, last_step, cumulative, discount, size, name)
+
+    def definition(self) -> str:
+        """What the value is, in one line."""
+        if not self.cumulative:
+            return f"E[reward(s_0..s_{self.horizon})]"
+        return f"E[sum over t = 0..{self.horizon} of {self.discount:.10g}^t * reward(s_0..s_t)]"
+
+
+@attrs.frozen(eq=False)
+class Prefixes:
+    """The possible paths up to one step, in order; what each earns there, and has earned in all."""
+
+    paths: Indices
+    earned: Floats
+    weight: float
+    totals: Floats
+
+
+def tabulate(problem: PathProblem, last_step: int) -> Iterator[Prefixes]:
+    """Lists every step's paths before it calls the function, so that a refusal comes at once."""
+    chain = problem.chain
+    levels = [(np.flatnonzero(chain.start)[:, None], np.zeros(1, dtype=int))]
+    for step in range(1, last_step + 1):
+        paths, possible = levels[-1][0], chain.matrix(step) > 0
+        count = int(possible.sum(axis=1)[paths[:, -1]].sum()) + sum(len(p) for p, _ in levels)
+        check_limit("The number of paths", count, MOST_PATHS, "Shorten the horizon.")
+        parents, states = np.nonzero(possible[paths[:, -1]])
+        levels.append((np.c_[paths[parents], states], parents))
+    totals = np.zeros((1, len(problem.reward_names)))
+    for step, (paths, parents) in enumerate(levels):
+        weight = problem.discount**step if problem.cumulative or step == last_step else 0.0
+        earned = np.zeros((len(paths), totals.shape[1]))
+        if weight:
+            earned[:] = [_call(problem, tuple(chain.states[s] for s in path)) for path in paths]
+        totals = totals[parents] + weight * earned
+        yield Prefixes(paths, earned, weight, totals)
+
+
+def returned(problem: PathProblem, path: tuple[str, ...]) -> Floats:
+    """The function's values, with True and False as an indicator's 1 and 0."""
+    values = problem.reward(path)
+    listed = values if isinstance(values, list | tuple | np.ndarray) else [values]
+    numbers = [float(v) if isinstance(v, bool | np.bool_) else v for v in listed]
+    return as_array(numbers, f"reward({show(path)})")
+
+
+def _call(problem: PathProblem, path: tuple[str, ...]) -> Floats:
+    what = f"reward({show(path)})"
+    values = returned(problem, path)
+    if values.shape != (len(problem.reward_names),):
+        raise InputError(f"{what} is {describe_shape(values)}. Return one number for each name.")
+    if np.abs(values).max() > problem.bound * (1 + 1e-9):
+        raise InputError(f"{what} is {values}, beyond the bound of {problem.bound:g}. Raise it.")
+    return values
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class PathTarget(ChainTarget):
+    steps: tuple[Prefixes, ...]
+
+    def path_totals(self, paths: Indices) -> Floats:
+        """An impossible path, which only noise can give, counts as the middle of the range."""
+        rows = {path.tobytes(): row for row, path in enumerate(self.steps[-1].paths)}
+        totals = np.vstack([self.steps[-1].totals, (self.low + self.high) / 2])
+        return totals[[rows.get(path.tobytes(), -1) for path in paths.astype(np.intp)]]
+
+
+def path_target(problem: PathProblem, accuracy: Accuracy) -> PathTarget:
+    names = problem.reward_names
+    if problem.horizon == math.inf:
+        size = np.full(len(names), problem.bound)
+        epsilon = accuracy.absolute(names, 2 * size / (1 - problem.discount))
+        last, tail = discounted_cut(
+            problem.discount, size, TAIL_SHARE * accuracy.half_widths(epsilon)
+        )
+        steps = tuple(tabulate(problem, last))
+    else:
+        steps = tuple(tabulate(problem, int(problem.horizon)))
+        epsilon, tail = (
+            accuracy.absolute(names, np.ptp(steps[-1].totals, axis=0)),
+            np.zeros(len(names)),
+        )
+    return PathTarget(
+        names=names,
+        low=steps[-1].totals.min(axis=0),
+        high=steps[-1].totals.max(axis=0),
+        tail=tail,
+        epsilon=epsilon,
+        accuracy=accuracy,
+        title=problem.name,
+        definition=problem.definition(),
+        chain=problem.chain,
+        reachable=tuple(np.unique(step.paths[:, -1]) for step in steps),
+        steps=steps,
+    )

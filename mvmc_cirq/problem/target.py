@@ -1,0 +1,78 @@
+"""What an estimate must achieve, whatever the access to the process."""
+
+import abc
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from mvmc_cirq.problem.accuracy import Accuracy
+from mvmc_cirq.problem.chain import Chain
+from mvmc_cirq.problem.limits import HORIZON, check_limit
+from mvmc_cirq.problem.values import Floats
+
+Indices = NDArray[np.intp]
+
+TAIL_SHARE = 0.05  # Of each half-width, for a cut horizon, which grows only with its logarithm.
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Target:
+    """The totals of a finite horizon, with their bounds and the accuracy in their own units.
+
+    Attributes:
+        low: The least that each total can be on any path.
+        high: The greatest.
+        tail: The most that steps cut off can add to, or take from, each expected total.
+        epsilon: The ε of each reward, as asked.
+    """
+
+    names: Sequence[str]
+    low: Floats
+    high: Floats
+    tail: Floats
+    epsilon: Floats
+    accuracy: Accuracy
+    title: str | None
+    definition: str
+
+    @property
+    def half_widths(self) -> Floats:
+        """What is left for estimating the cut totals, after the norm and the tail."""
+        return self.accuracy.half_widths(self.epsilon) - self.tail
+
+    @property
+    def failure(self) -> float:
+        """The chance with which each total that can vary may be missed, by the union bound."""
+        return (1 - self.accuracy.confidence) / max(int(np.count_nonzero(self.high > self.low)), 1)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class ChainTarget(Target, abc.ABC):
+    """A target whose paths can be sampled and priced classically.
+
+    Attributes:
+        reachable: For each step, the states that have a path of positive probability.
+    """
+
+    chain: Chain
+    reachable: tuple[Indices, ...]
+
+    @abc.abstractmethod
+    def path_totals(self, paths: Indices) -> Floats:
+        """The totals of paths, given as rows of states from step 0."""
+
+
+def discounted_cut(discount: float, size: Floats, allowed: Floats) -> tuple[int, Floats]:
+    """The last step to keep if each later one earns at most `size`, and what the rest can add."""
+    share = float((allowed / size).min()) * (1 - discount)
+    last = max(math.ceil(math.log(share) / math.log(discount)) - 1, 0) if discount else 0
+    check_limit(
+        "The number of steps that the endless horizon needs",
+        last,
+        HORIZON,
+        "Lower the discount, or raise epsilon.",
+    )
+    return last, size * discount ** (last + 1) / (1 - discount)

@@ -1,0 +1,67 @@
+"""Counts what is costly under error correction: Toffolis, T gates and arbitrary rotations."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import cirq
+import numpy as np
+
+from mvmc_cirq.gates.base import Gate, bare
+from mvmc_cirq.gates.loader import DistributionLoader
+from mvmc_cirq.gates.select import Select, SelectWindow
+from mvmc_cirq.gates.toffoli import ZeroTest
+
+
+def non_clifford_counts(operations: list[cirq.Operation]) -> Counter[str]:
+    """The "t_gates" and the arbitrary "rotations" among lowered operations."""
+    return Counter(
+        kind
+        for op in operations
+        if op.qubits and not cirq.is_measurement(op.gate)
+        for kind in _non_clifford(op.gate)
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _non_clifford(gate: cirq.Gate) -> tuple[str, ...]:
+    """One entry for each T gate or arbitrary rotation in a gate on one or two qubits."""
+    matrix = cirq.unitary(gate)
+    if len(matrix) == 2:
+        return tuple(_euler_kinds(matrix))
+    if isinstance(gate, cirq.CZPowGate):
+        return () if gate.exponent % 1 == 0 else 3 * tuple(_kinds([math.pi * gate.exponent / 2]))
+    if gate in (cirq.CNOT, cirq.SWAP):
+        return ()
+    kak = cirq.kak_decomposition(matrix)
+    local = (*kak.single_qubit_operations_before, *kak.single_qubit_operations_after)
+    return *_kinds(2 * np.array(kak.interaction_coefficients)), *(
+        k for m in local for k in _euler_kinds(m)
+    )
+
+
+def _euler_kinds(matrix: np.ndarray) -> Iterator[str]:
+    first, middle, last = cirq.deconstruct_single_qubit_matrix_into_angles(matrix)
+    if abs(math.sin(middle)) < 1e-9:  # The two Z rotations are then one.
+        return _kinds([last + first * round(math.cos(middle))])
+    return _kinds([first, middle, last])
+
+
+def _kinds(angles: Iterable[float]) -> Iterator[str]:
+    for angle in angles:
+        eighths = angle / (math.pi / 4)
+        if abs(eighths - round(eighths)) > 1e-9:
+            yield "rotations"
+        elif round(eighths) % 2:
+            yield "t_gates"
+
+
+@functools.lru_cache(maxsize=4096)
+def toffolis(gate: cirq.Gate) -> int:
+    gate = bare(gate)
+    if not isinstance(gate, Gate) or isinstance(gate, DistributionLoader):
+        return 0
+    if isinstance(gate, Select | SelectWindow | ZeroTest):
+        return gate._callees_()[cirq.CZ] // 3
+    return sum(times * toffolis(callee) for callee, times in gate._callees_().items())

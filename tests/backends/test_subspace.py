@@ -1,0 +1,130 @@
+import cirq
+import numpy as np
+import pytest
+from scipy import stats
+
+from mvmc_cirq import Problem, compile_problem, estimate, exact_value
+from mvmc_cirq.backends import qsim, subspace, unitary
+from mvmc_cirq.backends.flag_law import Oracles
+from mvmc_cirq.compiler import native
+from tests.support import KNOWN_VALUES, covers, model, random_fields, uniform_occupancy
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*do not fit on")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_same_distribution_as_qsim(seed):
+    estimator = ["ramsey", "fourier"][seed % 3 == 0]
+    fields = random_fields(
+        np.random.default_rng(seed + 100), rewards=3 if estimator == "ramsey" else 1
+    )
+    oracle = [None, None, None, "probability", "distribution"][seed % 5]
+    gateset = {"device": "weber"} if seed % 2 else {}
+    job = compile_problem(
+        Problem(**fields), epsilon="6%", estimator=estimator, oracle=oracle, seed=seed, **gateset
+    )
+    oracles, circuits = Oracles(job._setup.gateset), list(job.circuits.values())[-2:]
+    for k, expected in qsim.distributions(circuits):
+        symbolic = job._setup.symbolic_circuits()[-2:][k]
+        if (found := subspace.distribution(symbolic, oracles)) is not None:
+            np.testing.assert_allclose(found, expected, atol=1e-4, rtol=0)
+        else:
+            assert len(job._setup.plan.encoding.terms) > 1
+
+
+def test_sampled_paths_and_the_product_form_follow_qsim(monkeypatch):
+    monkeypatch.setattr(subspace, "_MOST_LISTED_QUBITS", 0)
+    for estimator in ("sampling", "ramsey", "fourier"):
+        job = compile_problem(
+            model("machine", horizon=2), epsilon="8%", estimator=estimator, seed=0
+        )
+        ((_, expected),) = qsim.distributions(list(job.circuits.values())[-1:])
+        (counts,) = subspace.sample(
+            job._setup.symbolic_circuits()[-1:], [10**6], [np.random.default_rng(0)], "cz"
+        )
+        outcomes = counts.bits @ 2 ** np.arange(counts.bits.shape[1])[::-1]
+        found = np.bincount(outcomes, counts.times, len(expected)) / 10**6
+        np.testing.assert_allclose(found, expected, atol=4e-3, rtol=0)
+
+
+def test_the_unitary_backend_agrees_with_qsim():
+    job = compile_problem(model("machine_two_steps"), epsilon=0.05, estimator="ramsey", seed=0)
+    found = dict(unitary.distributions(job._setup.symbolic_circuits()))
+    for k, expected in qsim.distributions(list(job.circuits.values())):
+        np.testing.assert_allclose(found[k], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("estimator", ["ramsey", "fourier", "sampling"])
+def test_one_wrong_angle_in_a_compiled_oracle_moves_the_estimate(estimator, monkeypatch):
+    options = {"backend": "subspace", "estimator": estimator, "seed": 0, "confidence": 0.99}
+    assert covers(estimate(model("machine_two_steps"), **options), [0.83, 0.17])
+    convert, spoilt = native.GoingNative._stretch, []
+
+    def with_one_wrong_angle(self, operations):
+        ops = list(convert(self, operations))
+        if len(ops) == 1 and isinstance(ops[0].qubits[0], cirq.LineQubit) and not spoilt:
+            spoilt.append(ops[0].gate)
+            ops = [
+                cirq.PhasedXZGate(
+                    x_exponent=ops[0].gate.x_exponent + 0.1, z_exponent=0, axis_phase_exponent=0
+                ).on(*ops[0].qubits)
+            ]
+        return ops
+
+    monkeypatch.setattr(native.GoingNative, "_stretch", with_one_wrong_angle)
+    assert not covers(estimate(model("machine_two_steps"), **options), [0.83, 0.17])
+
+
+@pytest.mark.parametrize("name", KNOWN_VALUES)
+@pytest.mark.parametrize("estimator", ["auto", "ramsey", "sampling"])
+def test_published_models(name, estimator):
+    result = estimate(model(name), estimator=estimator, backend="subspace", confidence=0.99, seed=0)
+    assert covers(result, KNOWN_VALUES[name], slack=1e-6) and result.target_met
+    assert result.method["backend"] == "subspace" and "subspace" in str(result)
+
+
+def test_hiv_reaches_a_tenth_of_a_percent():
+    result = estimate(model("hiv_monotherapy"), epsilon="0.1%", seed=0)
+    assert covers(result, KNOWN_VALUES["hiv_monotherapy"]) and result.target_met
+
+
+def test_a_model_beyond_the_device_goes_on_a_grid_and_says_so():
+    with pytest.warns(UserWarning, match="do not fit on willow_pink"):
+        result = estimate(model("machine", horizon=120), seed=0)
+    assert result.method["device"] == "13x13 grid" and covers(
+        result, exact_value(model("machine", horizon=120))
+    )
+
+
+@pytest.mark.parametrize("count", [2, 8, 16])
+@pytest.mark.parametrize("estimator", ["fourier", "ramsey"])
+def test_intervals_hold_at_a_thousandth(count, estimator, runs=12):
+    problem = uniform_occupancy(count)
+    results = (
+        estimate(problem, epsilon=0.001, estimator=estimator, backend="subspace", seed=s)
+        for s in range(runs)
+    )
+    assert sum(not covers(r, exact_value(problem)) for r in results) <= stats.binom.ppf(
+        0.995, runs, 0.05
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [2, 8, 16])
+@pytest.mark.parametrize("estimator", ["fourier", "ramsey"])
+def test_intervals_hold_at_a_thousandth_in_many_runs(count, estimator):
+    test_intervals_hold_at_a_thousandth(count, estimator, runs=200)
+
+
+def test_rewards_in_sets():
+    for backend in ("qsim", "subspace"):
+        result = estimate(
+            model("land_of_oz"),
+            epsilon="4%",
+            split=2,
+            groups=3,
+            estimator="ramsey",
+            backend=backend,
+            seed=0,
+        )
+        assert covers(result, KNOWN_VALUES["land_of_oz"]) and result.method["split"] == 2
