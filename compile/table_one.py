@@ -1,4 +1,4 @@
-"""Reproduces Table 1 of the paper: fits the exponents of 1/ε, d and T to the gates' counts of calls."""
+"""Reproduces the paper's Table 1: fits exponents of 1/ε, d and T to the gates' counts."""
 
 import itertools
 import math
@@ -9,9 +9,9 @@ import mvmc_cirq
 
 KINDS = ("phase", "probability", "distribution", "lattice")
 SETTINGS = ("exact_depth", "cumulative_depth", "path_independent")
-# Up to five logarithms multiply the paper's counts, and they fade only at an absurdly small ε.
-BASE = {"epsilon": 1e-50, "rewards": 10**4, "horizon": 16}
-FURTHER = {"epsilon": 1e-55, "rewards": 10**5, "horizon": 48}
+# Up to five logarithms multiply the paper's counts, and they fade only at absurd sizes.
+BASE = {"epsilon": 1e-50, "rewards": 10**14, "horizon": 16}
+FURTHER = {"epsilon": 1e-55, "rewards": 10**16, "horizon": 48}
 
 
 def fitted(route: str, kind: str, setting: str, p: float, q: float) -> dict[str, np.ndarray]:

@@ -172,7 +172,7 @@ def _gate_costs(setup: Setup) -> dict[str, Any]:
             feasibility.seconds(plan, "unitary")
         if (seconds := Workload.of(plan).counting_seconds) > 60 * minutes:
             raise feasibility.too_slow(plan, seconds, minutes)
-        size = native_size(plan, setup.device, setup.gateset)
+        size = native_size(plan, setup.device, setup.gateset, layout=True)
     except LimitError as error:
         notify(f"Calls are counted, and gates are not. {error}")
         return {}
@@ -180,7 +180,7 @@ def _gate_costs(setup: Setup) -> dict[str, Any]:
     costs = (
         size | hardware.on_device(size, measured, setup.device, setup.gateset) | logical_size(plan)
     )
-    if costs["seconds_a_shot"]:
+    if costs.get("seconds_a_shot"):
         costs["seconds"] = costs["seconds_a_shot"] * _longest_shots(cost_of(plan, None))
     return costs
 

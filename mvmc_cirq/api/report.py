@@ -81,7 +81,7 @@ def resources_report(resources: Mapping[str, Any]) -> str:
         note = "The calls are Table 1 of the paper, and leave out constants and logarithms."
         return f"{table(('count', 'formula'), cost.items())}\n\n{note}"
     lines = [heading(resources["name"], resources["definition"]), "", *method_and_cost(resources)]
-    if cost["shots"] and cost["depth"]:
+    if cost["two_qubit_gates"]:
         lines += ["", table(("one shot of the largest circuit", ""), _figures(cost, _SHOT_FIGURES))]
     if corrected := resources["surface_code"]:
         lines += ["", table(("on the surface code", ""), _figures(corrected, _CORRECTED_FIGURES))]
@@ -149,7 +149,8 @@ def method_and_cost(run: Mapping[str, Any]) -> list[str]:
     return [
         f"Method     {', '.join(str(detail) for detail in details if detail)}",
         f"Chosen as  {method['reason']}",
-        f"Cost       {cost['preparations']:,} preparations in {cost['shots']:,} shots "
+        f"Cost       {cost['preparations']:,} preparations in {cost['shots']:,} "
+        f"shot{'s' * (cost['shots'] > 1)} "
         f"({cost['transition_calls']:,} transition calls, {cost['reward_calls']:,} reward calls)",
         f"Largest    {cost['qubits']:,} qubits, {cost['largest_preparations']:,} preparations"
         + ("" if gates is None else f", {gates:,} two-qubit gates"),

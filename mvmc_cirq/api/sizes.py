@@ -15,7 +15,7 @@ from mvmc_cirq.gates.base import bits_for
 from mvmc_cirq.problem.accuracy import as_norm
 from mvmc_cirq.problem.model import as_horizon
 
-MOST_STATES, MOST_REWARDS = 2**20, 10**7
+MOST_STATES, MOST_REWARDS = 2**20, 10**16
 
 
 @attrs.frozen(kw_only=True)

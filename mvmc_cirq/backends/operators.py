@@ -5,6 +5,7 @@ multiplies the size by 2^n and not by 4^n.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import attrs
 import cirq
@@ -16,15 +17,14 @@ from mvmc_cirq.errors import InputError, show
 from mvmc_cirq.problem.limits import check_limit
 
 MOST_ENTRIES_LOG2 = 26
-_NEGLIGIBLE = 1e-13
 
 
 @attrs.frozen(eq=False)
 class Operator:
     """One matrix on the qubits `moved` for each value of the qubits `read`."""
 
-    read: tuple[cirq.Qid, ...]
-    moved: tuple[cirq.Qid, ...]
+    read: tuple[Any, ...]
+    moved: tuple[Any, ...]
     matrices: np.ndarray
 
     def power(self, times: int) -> "Operator":
@@ -38,13 +38,13 @@ class Operator:
         result = self.matrices @ gathered.reshape(*self.matrices.shape[:2], -1)
         return np.moveaxis(result.reshape(gathered.shape), range(len(axes)), axes)
 
-    def compressed(self) -> "Operator":
+    def compressed(self, negligible: float = 1e-13) -> "Operator":
         """With every qubit that it leaves unchanged counted as read."""
         read, moved, matrices = list(self.read), list(self.moved), self.matrices
         for qubit in self.moved:
             k = moved.index(qubit)
             halves = matrices.reshape(len(matrices), *(2**k, 2, 2 ** (len(moved) - k - 1)) * 2)
-            if np.abs(halves[:, :, 0, :, :, 1, :]).max() < _NEGLIGIBLE:
+            if np.abs(halves[:, :, 0, :, :, 1, :]).max() < negligible:
                 size = 2 ** (len(moved) - 1)
                 kept = [halves[:, :, bit, :, :, bit, :] for bit in (0, 1)]
                 matrices = np.stack(kept, axis=1).reshape(-1, size, size)
@@ -52,7 +52,7 @@ class Operator:
         return Operator(tuple(read), tuple(moved), matrices)
 
 
-def product(operators: Sequence[Operator]) -> Operator:
+def product(operators: Sequence[Operator], compress: bool = True) -> Operator:
     """The operators applied in turn."""
     moved = tuple(dict.fromkeys(q for op in operators for q in op.moved))
     read = tuple(dict.fromkeys(q for op in operators for q in op.read if q not in moved))
@@ -68,7 +68,8 @@ def product(operators: Sequence[Operator]) -> Operator:
     tensor = identity.reshape(*(2,) * len(qubits), size)
     for operator in operators:
         tensor = operator.apply(tensor, qubits)
-    return Operator(read, moved, tensor.reshape(-1, size, size)).compressed()
+    whole = Operator(read, moved, tensor.reshape(-1, size, size))
+    return whole.compressed() if compress else whole
 
 
 def gate_operators(operations: Iterable[cirq.Operation]) -> Iterator[Operator]:

@@ -16,7 +16,7 @@ MOST_QUBITS = 28  # Three state vectors take 6 GiB.
 
 def rough_seconds(qubits: int, gates: int) -> float:
     """How long qsim takes for this many two-qubit gates, on one ordinary core."""
-    return gates * (3e-6 + 1.2e-10 * 2**qubits)
+    return gates * (3e-6 + 6e-11 * 2**qubits)
 
 
 def distributions(
@@ -37,7 +37,10 @@ def distributions(
         opening = tuple(step for step in body.steps[:1] if isinstance(step, Call))
         measured = [qubits.index(q) for op in measurements for q in op.qubits]
         endings[opening].append((k, Block(body.steps[len(opening) :]), measured))
-    total, done = sum(simulator.length(Block(opening)) for opening in endings), 0
+    programs = {opening: simulator.program(Block(opening)) for opening in endings}
+    for program in list(programs.values())[-1:]:
+        simulator.arrange(program)
+    total, done = sum(program.length for program in programs.values()), 0
 
     def advance(gates: int) -> None:
         nonlocal done
@@ -45,7 +48,13 @@ def distributions(
         on_progress(done / max(total, 1))
 
     for opening, rests in endings.items():
-        shared = simulator.apply(Block(opening), on_gates=advance)
+        shared = simulator.apply(programs[opening], on_gates=advance)
         for k, rest, measured in rests:
-            yield k, marginal(simulator.apply(rest, shared), measured)
+            ending = simulator.program(rest, programs[opening].wires)
+            yield (
+                k,
+                marginal(
+                    simulator.apply(ending, shared), [simulator.place(ending, q) for q in measured]
+                ),
+            )
         del shared

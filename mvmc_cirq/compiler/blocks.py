@@ -3,6 +3,7 @@
 Cirq's moments would lose that order, which routing relies on, and cost time at every pass.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
@@ -24,6 +25,14 @@ class Block:
         for is_call, group in groupby(self.steps, key=lambda step: isinstance(step, Call)):
             steps: list[Any] = list(group)
             yield from steps if is_call else [steps]
+
+    def uses(self) -> Counter["Block"]:
+        """How often each block is called directly, in either direction."""
+        uses = Counter[Block]()
+        for step in self.steps:
+            if isinstance(step, Call):
+                uses[step.block] += abs(step.times)
+        return uses
 
     def inverse(self) -> "Block":
         return Block([s**-1 if isinstance(s, Call) else inverse(s) for s in reversed(self.steps)])

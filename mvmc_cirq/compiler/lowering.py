@@ -9,8 +9,9 @@ import numpy as np
 from mvmc_cirq.compiler import controls
 from mvmc_cirq.compiler.blocks import Block, Call, unroll
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.gates.base import Gate
+from mvmc_cirq.gates.base import Gate, bare
 from mvmc_cirq.gates.multiplexer import diagonal
+from mvmc_cirq.gates.signal import SignalRotation
 
 Step = cirq.Operation | Call
 
@@ -109,7 +110,8 @@ def _is_large(op: cirq.Operation) -> bool:
     if isinstance(gate, cirq.ControlledGate):
         gate = gate.sub_gate
     if isinstance(gate, Gate):
-        return len(op.qubits) > 1
+        # Two rotations of a sequence may be equal by symmetry, and its shape must not hang on that.
+        return len(op.qubits) > 1 and not isinstance(bare(gate), SignalRotation)
     return gate is not None and cirq.num_qubits(gate) > 3 and not cirq.is_measurement(gate)
 
 

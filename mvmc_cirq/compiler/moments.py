@@ -9,6 +9,10 @@ from mvmc_cirq.compiler.native import phased_xz
 
 
 def flat_circuit(block: Block) -> cirq.Circuit:
+    return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*ops) for ops in flat_layers(block)))
+
+
+def flat_layers(block: Block) -> list[list[cirq.Operation]]:
     """Moments of one-qubit and of two-qubit gates in turn, and terminal measurements last.
 
     `PhasedXZGate`s that meet at the edges of blocks are merged.
@@ -34,7 +38,7 @@ def flat_circuit(block: Block) -> cirq.Circuit:
         for item in held:
             free[item] = time + 1
     layers = [list(moments[time].values()) for time in sorted(moments)] + [measurements]
-    return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*ops) for ops in layers if ops))
+    return [layer for layer in layers if layer]
 
 
 class _Merger:

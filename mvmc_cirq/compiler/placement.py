@@ -13,7 +13,7 @@ from mvmc_cirq.compiler.swaps import Layout, Pair, Region
 from mvmc_cirq.compiler.wide import MOST_FOR_BEAM_SEARCH, WideRegion, region_of
 from mvmc_cirq.errors import LimitError
 
-_SKETCH_CALLS = 5
+_SKETCH_CALLS, _LONGEST_GLUE = 5, 16
 _TRIAL_WIDTH = 6
 _PASSES = 4
 
@@ -88,18 +88,21 @@ def _disc(
     return sorted(chosen)
 
 
-def _sketch(block: Block, done: dict[Block, Block]) -> Block:
-    """The opening of a block: enough to show one period of a long sequence."""
+def _sketch(block: Block, done: dict[Block, Block], often: bool = False) -> Block:
+    """The opening of a block, enough to show one period, without long stretches that run once."""
     if block not in done:
         steps: list[cirq.Operation | Call] = []
-        calls = 0
-        for step in block.steps:
-            if not isinstance(step, Call):
-                steps += [step] if len(step.qubits) == 2 else []
+        uses, calls = block.uses(), 0
+        for part in block.parts():
+            if not isinstance(part, Call):
+                pairs = [op for op in part if len(op.qubits) == 2]
+                steps += pairs if often or not uses or len(pairs) <= _LONGEST_GLUE else []
             elif (calls := calls + 1) > _SKETCH_CALLS:
                 break
             else:
-                steps.append(Call(_sketch(step.block, done), step.times))
+                steps.append(
+                    Call(_sketch(part.block, done, often or uses[part.block] > 1), part.times)
+                )
         done[block] = Block(steps)
     return done[block]
 

@@ -9,6 +9,8 @@ from mvmc_cirq.compiler.blocks import Block, Call, split_measurements
 from mvmc_cirq.compiler.swaps import SWAP_COST, Layout, Pair, Region, Route, swapped
 from mvmc_cirq.errors import InputError, show
 
+_WIDEST_BEAM = 64
+
 
 @attrs.frozen
 class _Routed:
@@ -25,12 +27,12 @@ class Routing:
     Args:
         region: As many places as there are qubits.
         qubits: The logical qubits, in the order that layouts use.
-        effort: Beam width times gates, which bounds the time spent on one stretch of gates.
+        effort: Beam width times gates, for a stretch in a block that runs many times.
         emit: False to work out only the cost.
     """
 
     def __init__(
-        self, region: Region, qubits: Sequence[cirq.Qid], effort: int = 30_000, emit: bool = True
+        self, region: Region, qubits: Sequence[cirq.Qid], effort: int = 10_000, emit: bool = True
     ) -> None:
         self._region, self._effort, self._emit = region, effort, emit
         self._number = {qubit: i for i, qubit in enumerate(qubits)}
@@ -40,14 +42,14 @@ class Routing:
     def __call__(self, block: Block, layout: Layout) -> Block:
         """The block on the device. Unless it ends in measurements, qubits end where they began."""
         body, measurements = split_measurements(block)
-        routed = self._block(body, False, layout)
+        routed = self._block(body, False, layout, often=False)
         if not measurements:
             return self._closed(routed).block
         end = swapped(layout, routed.swaps)
         return Block([*routed.block.steps, *(self._placed(op, end) for op in measurements)])
 
     def cost(self, block: Block, layout: Layout) -> int:
-        return self._block(block, False, layout).cost
+        return self._block(block, False, layout, often=False).cost
 
     def pairs(self, operations: Sequence[cirq.Operation]) -> tuple[Pair, ...]:
         number = self._number
@@ -55,12 +57,13 @@ class Routing:
             (number[op.qubits[0]], number[op.qubits[1]]) for op in operations if _couples(op)
         )
 
-    def _block(self, block: Block, inverted: bool, start: Layout) -> _Routed:
+    def _block(self, block: Block, inverted: bool, start: Layout, often: bool) -> _Routed:
         if (key := (block, inverted, start)) not in self._blocks:
-            self._blocks[key] = self._route(block.inverse() if inverted else block, start)
+            self._blocks[key] = self._route(block.inverse() if inverted else block, start, often)
         return self._blocks[key]
 
-    def _route(self, block: Block, start: Layout) -> _Routed:
+    def _route(self, block: Block, start: Layout, often: bool) -> _Routed:
+        uses = block.uses()
         steps: list[cirq.Operation | Call] = []
         cost = 0
         swaps: tuple[Pair, ...] = ()  # Those that lead from `start` to the present layout.
@@ -68,14 +71,16 @@ class Routing:
         for part in block.parts():
             if not isinstance(part, Call):
                 layout = swapped(start, swaps)
-                route = self._stretch(self.pairs(part), layout)
+                route = self._stretch(self.pairs(part), layout, often or not uses)
                 steps += self._operations(part, route, layout) if self._emit else ()
                 swaps += tuple(swap for group in route.swaps for swap in group)
                 cost += route.cost
                 continue
             # A block that was met before runs from the layout that it had then.
             inverted, before = first_calls.setdefault(part.block, (part.times < 0, swaps))
-            routed = self._block(part.block, inverted, swapped(start, before))
+            routed = self._block(
+                part.block, inverted, swapped(start, before), often or uses[part.block] > 1
+            )
             if abs(part.times) > 1:
                 routed = self._closed(routed)
             mirrored, after = (part.times < 0) != inverted, before + routed.swaps
@@ -91,9 +96,10 @@ class Routing:
         block = Block([*routed.block.steps, *back]) if back else routed.block
         return _Routed(block, (), routed.cost + SWAP_COST * len(routed.swaps))
 
-    def _stretch(self, pairs: tuple[Pair, ...], layout: Layout) -> Route:
+    def _stretch(self, pairs: tuple[Pair, ...], layout: Layout, matters: bool) -> Route:
         if (pairs, layout) not in self._routes:
-            width = min(max(self._effort // max(len(pairs), 1), 1), 200)
+            effort = self._effort if matters else self._effort // 20
+            width = min(max(effort // max(len(pairs), 1), 2), _WIDEST_BEAM)
             self._routes[pairs, layout] = self._region.route(pairs, layout, width)
         return self._routes[pairs, layout]
 

@@ -4,7 +4,6 @@ Logical qubits and places are both numbered from 0, and a layout gives each qubi
 """
 
 import functools
-import heapq
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice, pairwise
@@ -61,45 +60,56 @@ class Region:
         """The cheapest route found while keeping `width` layouts at each gate."""
         # An entry: cost, layout, each place's partner in its last gate, and a linked list of swaps.
         beam: list[tuple[int, Layout, list[int], Any]] = [(0, layout, [-1] * len(layout), None)]
+        distance = self.distance
         for index, (a, b) in enumerate(pairs):
             best: dict[Layout, tuple[int, Layout, list[int], Any]] = {}
-            for cost, places, partners, trail in beam:
-                for swaps in self._meetings(places[a], places[b]):
+            for entry in beam:
+                cost, places, partners, trail = entry
+                p, q = places[a], places[b]
+                if distance[p][q] == 1:
+                    partners[p], partners[q] = q, p
+                    if places not in best or cost < best[places][0]:
+                        best[places] = entry
+                    continue
+                for swaps in self._meetings(p, q):
                     total, moved, last = _apply(swaps, cost, places, partners)
                     if moved not in best or total < best[moved][0]:
                         last[moved[a]], last[moved[b]] = moved[b], moved[a]
-                        best[moved] = total, moved, last, (swaps, trail)
+                        best[moved] = total, moved, last, (index, swaps, trail)
             beam = list(best.values())
             if len(beam) > width:
                 beam = self._most_promising(beam, pairs[index + 1 : index + 1 + _LOOKAHEAD], width)
         cost, layout, _, trail = min(beam, key=lambda entry: entry[0])
-        found = []
+        found: list[tuple[Pair, ...]] = [()] * len(pairs)
         while trail:
-            swaps, trail = trail
-            found.append(swaps)
-        return Route(tuple(found[::-1]), layout, cost)
+            index, found[index], trail = trail
+        return Route(tuple(found), layout, cost)
 
     def _most_promising(self, beam: list[Any], coming: Sequence[Pair], width: int) -> list[Any]:
         weights: defaultdict[Pair, float] = defaultdict(float)
         for k, pair in enumerate(coming):
             weights[pair] += _COST_PER_DISTANCE * _DECAY**k
-        terms, distance = list(weights.items()), self.distance
+        terms, distance = [(a, b, w) for (a, b), w in weights.items()], self.distance
 
         def outlook(entry: Any) -> float:
-            places = entry[1]
-            return entry[0] + sum([w * distance[places[a]][places[b]] for (a, b), w in terms])
+            total, places = entry[:2]
+            for a, b, weight in terms:
+                total += weight * distance[places[a]][places[b]]
+            return total
 
-        return heapq.nsmallest(width, beam, key=outlook)
+        return sorted(beam, key=outlook)[:width]
 
 
 def _apply(
     swaps: Sequence[Pair], cost: int, layout: Layout, partners: list[int]
 ) -> tuple[int, Layout, list[int]]:
-    partners = partners.copy()
+    places, partners = list(layout), partners.copy()
     for p, q in swaps:
         cost += _MERGED_SWAP_COST if partners[p] == q and partners[q] == p else SWAP_COST
         partners[p] = partners[q] = -1
-    return cost, swapped(layout, swaps), partners
+        a, b = places.index(p), places.index(q)
+        places[a], places[b] = q, p
+    return cost, tuple(places), partners
 
 
 def swapped(layout: Layout, swaps: Sequence[Pair]) -> Layout:

@@ -62,7 +62,7 @@ def _candidates(
             exact = gain == 1 and oracle_calls(flags[oracle])["reward"] == 1
             yield Encoding(
                 terms=_terms(access, [flags[reward] if reward else None for reward in rewards]),
-                probed=np.arange(oracle.count),
+                probed=np.arange(len(target.low)),
                 offset=access.offset + access.scale * total * plain.shift * shifts,
                 scale=access.scale * total * plain.scale / gain,
                 precision=float(wanted * gain / abs(plain.scale)),

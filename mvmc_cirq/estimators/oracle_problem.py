@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from mvmc_cirq.errors import InputError, show, unknown
-from mvmc_cirq.estimators.access import Access
+from mvmc_cirq.estimators.access import Access, Unspecified
 from mvmc_cirq.gates import Grid, TransitionOracle, ValueOracle, Walk
 from mvmc_cirq.gates.approximation import DEFAULT_ERROR
 from mvmc_cirq.gates.grid import dual
@@ -123,7 +123,8 @@ def oracle_target(
     """The bounds come from R_max alone."""
     endless = problem.horizon == math.inf
     oracle = problem._oracle(0 if endless else int(problem.horizon))
-    count, high = oracle.count, np.full(oracle.count, oracle.bound)
+    count, alike = oracle.count, isinstance(getattr(oracle, "gate", None), Unspecified)
+    high = np.full(1 if alike and rotation is None else count, oracle.bound)
     names: Sequence[str] = (
         Numbered(count) if problem.names is None else as_names(problem.names, "names")
     )
@@ -131,11 +132,11 @@ def oracle_target(
         rotation, names = as_rotation(rotation, count), rotated_names(count)
         high *= np.linalg.norm(rotation, dual(oracle.norm), axis=1)
     signed = rotation is not None or oracle.kind in ("phase", "lattice")
-    low, tail = -high if signed else 0 * high, np.zeros(count)
+    low, tail = -high if signed else 0 * high, np.zeros_like(high)
     if endless:
         epsilon = accuracy.absolute(names, (high - low) / (1 - problem.discount))
         last, tail = discounted_cut(
-            problem.discount, high, TAIL_SHARE * accuracy.half_widths(epsilon)
+            problem.discount, high, TAIL_SHARE * accuracy.half_widths(epsilon, count)
         )
     walk, rewards, weights = problem._parts(last if endless else int(problem.horizon))
     low, high = low * sum(weights), high * sum(weights)
@@ -151,7 +152,7 @@ def oracle_target(
             T=problem.horizon, g=f"{problem.discount:.10g}"
         ),
     )
-    offset, scale = np.zeros(count), np.ones(count)
+    offset, scale = np.zeros_like(high), np.ones_like(high)
     return target, Access(
         walk=walk, rewards=rewards, weights=weights, offset=offset, scale=scale, rotation=rotation
     )
@@ -159,7 +160,7 @@ def oracle_target(
 
 @attrs.frozen
 class Numbered(Sequence[str]):
-    """The names "0", "1", ..., made on demand, since costs are counted for millions of rewards."""
+    """The names "0", "1", ..., made on demand, since costs are counted for any number."""
 
     size: int
 

@@ -98,6 +98,8 @@ class Accuracy:
         """Each reward's ε in its own units, given the range that each total could span."""
         given = self.epsilon
         if isinstance(given, dict):
+            if len(names) != len(spans):
+                raise InputError("epsilon names rewards, and sizes have none. Give one number.")
             for name in given.keys() - set(names):
                 raise unknown("reward in epsilon:", name, names)
             default = _Tolerance.parse(DEFAULT_EPSILON)
@@ -113,6 +115,6 @@ class Accuracy:
             )
         return np.minimum(sizes, np.finfo(float).max)
 
-    def half_widths(self, epsilon: Floats) -> Floats:
-        """Half-widths of intervals that together keep the ℓp error within `epsilon`."""
-        return epsilon / len(epsilon) ** (1 / self.norm)
+    def half_widths(self, epsilon: Floats, count: int | None = None) -> Floats:
+        """Half-widths of `count` intervals that together keep the ℓp error within `epsilon`."""
+        return epsilon / (count or len(epsilon)) ** (1 / self.norm)

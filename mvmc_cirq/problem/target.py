@@ -22,6 +22,8 @@ TAIL_SHARE = 0.05  # Of each half-width, for a cut horizon, which grows only wit
 class Target:
     """The totals of a finite horizon, with their bounds and the accuracy in their own units.
 
+    Where only sizes are known the arrays have one entry, which stands for every reward.
+
     Attributes:
         low: The least that each total can be on any path.
         high: The greatest.
@@ -41,12 +43,13 @@ class Target:
     @property
     def half_widths(self) -> Floats:
         """What is left for estimating the cut totals, after the norm and the tail."""
-        return self.accuracy.half_widths(self.epsilon) - self.tail
+        return self.accuracy.half_widths(self.epsilon, len(self.names)) - self.tail
 
     @property
     def failure(self) -> float:
         """The chance with which each total that can vary may be missed, by the union bound."""
-        return (1 - self.accuracy.confidence) / max(int(np.count_nonzero(self.high > self.low)), 1)
+        varying = int(np.count_nonzero(self.high > self.low)) * (len(self.names) // len(self.low))
+        return (1 - self.accuracy.confidence) / max(varying, 1)
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -13,14 +13,16 @@ PHYSICAL_ERROR, CYCLE_MICROSECONDS, ERROR_BUDGET = 1e-3, 1.0, 1e-2
 def on_device(
     size: Mapping[str, int], measured: int, device: Device, gateset: str
 ) -> dict[str, Any]:
-    """Depth, time and fidelity of one shot, from the device's gate times and median errors.
+    """Time and fidelity of one shot, from the device's gate times and median errors.
 
     The fidelity is the chance of no gate or readout error. It leaves out the decay of idle qubits.
     """
-    depth = size["two_qubit_depth"]
-    found: dict[str, Any] = {"depth": 2 * depth + 2, "seconds_a_shot": None, "log10_fidelity": None}
+    found: dict[str, Any] = {}
+    if "depth" not in size:
+        return found
     if times := device.gate_seconds(gateset):
-        found["seconds_a_shot"] = (depth + 1) * times[0] + depth * times[1] + times[2]
+        moments = size["depth"] - size["two_qubit_depth"] - 1, size["two_qubit_depth"], 1
+        found["seconds_a_shot"] = sum(n * time for n, time in zip(moments, times))
     if errors := device.median_errors(gateset):
         counts = size["one_qubit_gates"], size["two_qubit_gates"], measured
         found["log10_fidelity"] = sum(n * math.log10(1 - e) for n, e in zip(counts, errors))

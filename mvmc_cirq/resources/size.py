@@ -14,12 +14,14 @@ import numpy as np
 from mvmc_cirq.compiler.blocks import Block, Call
 from mvmc_cirq.compiler.device import Device
 from mvmc_cirq.compiler.lowering import Lowering
+from mvmc_cirq.compiler.moments import flat_layers
 from mvmc_cirq.compiler.passes import native_blocks
 from mvmc_cirq.estimators.plan import Plan, Task
 from mvmc_cirq.gates import FusedPhaseOracle
 from mvmc_cirq.resources.clifford import non_clifford_counts, toffolis
 
 _SHORT_DEGREES = 6, 8  # Placement looks no further than the first.
+_MOST_UNROLLED = 10**7
 
 
 def largest_tasks(plan: Plan) -> list[Task]:
@@ -27,33 +29,39 @@ def largest_tasks(plan: Plan) -> list[Task]:
     return list({task.reward_set: task for task in plan.tasks}.values())
 
 
-def _stand_ins(task: Task) -> list[tuple[Task, int]]:
-    """Tasks, and the weights with which their sizes add up to this one's."""
+def _stand_ins(plan: Plan, task: Task) -> tuple[list[cirq.Circuit], list[int]]:
+    """Circuits, and the weights with which their sizes add up to the task's. The last is whole."""
     oracle = task.core
     if (
         not isinstance(oracle, FusedPhaseOracle)
         or oracle.sequence.polynomial.degree <= _SHORT_DEGREES[1]
     ):
-        return [(task, 1)]
+        return [plan.circuit(task)], [1]
     periods = (oracle.sequence.polynomial.degree - _SHORT_DEGREES[0]) // 2
-    short = (attrs.evolve(oracle, time=time, error=0.01) for time in np.linspace(0.1, 2, 20))
-    by_degree = {candidate.sequence.polynomial.degree: candidate for candidate in short}
-    weights = zip(_SHORT_DEGREES, (1 - periods, periods))
-    return [(attrs.evolve(task, core=by_degree[degree]), weight) for degree, weight in weights]
+    trials = (attrs.evolve(oracle, time=time, error=0.01) for time in np.linspace(0.1, 2, 20))
+    by_degree = {trial.sequence.polynomial.degree: trial for trial in trials}
+    short, longer = (plan.circuit(attrs.evolve(task, core=by_degree[d])) for d in _SHORT_DEGREES)
+    # The first moment holds the sequence. What follows it can be long, and is compiled only once.
+    return [longer[:1], short[:1], short], [periods, -periods, 1]
 
 
-def native_size(plan: Plan, device: Device, gateset: str) -> dict[str, int]:
-    """Gates and depth of the largest circuit. Blocks are taken not to overlap in time."""
+def native_size(plan: Plan, device: Device, gateset: str, layout: bool = False) -> dict[str, int]:
+    """The "two_qubit_gates" of the largest circuit.
+
+    With `layout`, also its "one_qubit_gates", "depth" and "two_qubit_depth" when flattened, unless
+    it nests too deeply to unroll.
+    """
     sizes = []
     for task in largest_tasks(plan):
-        tasks, weights = zip(*_stand_ins(task))
-        blocks = native_blocks([plan.circuit(each) for each in tasks], device, gateset)
+        circuits, weights = _stand_ins(plan, task)
+        blocks = list(native_blocks(circuits, device, gateset))
         known: dict[Block, Counter[str]] = {}
-        sizes.append(_combined([_tally(block, _native_counts, known) for block in blocks], weights))
-    return {
-        key: max((size[key] for size in sizes), default=0)
-        for key in ("two_qubit_gates", "one_qubit_gates", "two_qubit_depth")
-    }
+        counts = [_tally(block, _pairs, known) for block in blocks]
+        if layout and counts[-1]["two_qubit_gates"] <= _MOST_UNROLLED:
+            counts = [count + _moments(block) for count, block in zip(counts, blocks)]
+        sizes.append(_combined(counts, weights))
+    keys = {"two_qubit_gates", *(key for size in sizes for key in size)}
+    return {key: max((size[key] for size in sizes), default=0) for key in keys}
 
 
 def logical_size(plan: Plan) -> dict[str, int]:
@@ -63,10 +71,10 @@ def logical_size(plan: Plan) -> dict[str, int]:
     """
     sizes = []
     for task in largest_tasks(plan):
-        tasks, weights = zip(*_stand_ins(task))
+        circuits, weights = _stand_ins(plan, task)
         lowering, known = Lowering(), {}  # type: ignore[var-annotated]
         size = _combined(
-            [_tally(lowering(plan.circuit(t)), non_clifford_counts, known) for t in tasks], weights
+            [_tally(lowering(circuit), non_clifford_counts, known) for circuit in circuits], weights
         )
         size["toffoli_gates"] = toffolis(task.core)
         size["t_gates"] -= 4 * size["toffoli_gates"]
@@ -98,13 +106,16 @@ def _tally(
     return known[block]
 
 
-def _native_counts(operations: list[cirq.Operation]) -> Counter[str]:
-    gates = [op.qubits for op in operations if not isinstance(op.gate, cirq.MeasurementGate)]
-    pairs, depth = [qubits for qubits in gates if len(qubits) == 2], Counter[cirq.Qid]()
-    for a, b in pairs:
-        depth[a] = depth[b] = max(depth[a], depth[b]) + 1
+def _pairs(operations: list[cirq.Operation]) -> Counter[str]:
+    gates = (op for op in operations if not isinstance(op.gate, cirq.MeasurementGate))
+    return Counter(two_qubit_gates=sum(len(op.qubits) == 2 for op in gates))
+
+
+def _moments(block: Block) -> Counter[str]:
+    *layers, _ = flat_layers(block)
+    single = [len(layer) for layer in layers if len(layer[0].qubits) == 1]
     return Counter(
-        two_qubit_gates=len(pairs),
-        one_qubit_gates=len(gates) - len(pairs),
-        two_qubit_depth=max(depth.values(), default=0),
+        one_qubit_gates=sum(single),
+        depth=len(layers) + 1,
+        two_qubit_depth=len(layers) - len(single),
     )

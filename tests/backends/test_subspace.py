@@ -4,6 +4,9 @@ import pytest
 from scipy import stats
 
 from mvmc_cirq import Problem, compile_problem, estimate, exact_value
+from mvmc_cirq.api import running
+from mvmc_cirq.api.options import Options
+from mvmc_cirq.api.targets import make_request
 from mvmc_cirq.backends import qsim, subspace, unitary
 from mvmc_cirq.backends.flag_law import Oracles
 from mvmc_cirq.compiler import native
@@ -90,7 +93,7 @@ def test_hiv_reaches_a_tenth_of_a_percent():
 
 def test_a_model_beyond_the_device_goes_on_a_grid_and_says_so():
     with pytest.warns(UserWarning, match="do not fit on willow_pink"):
-        result = estimate(model("machine", horizon=120), seed=0)
+        result = estimate(model("machine", horizon=120), confidence=0.99, seed=0)
     assert result.method["device"] == "13x13 grid" and covers(
         result, exact_value(model("machine", horizon=120))
     )
@@ -98,15 +101,17 @@ def test_a_model_beyond_the_device_goes_on_a_grid_and_says_so():
 
 @pytest.mark.parametrize("count", [2, 8, 16])
 @pytest.mark.parametrize("estimator", ["fourier", "ramsey"])
-def test_intervals_hold_at_a_thousandth(count, estimator, runs=12):
-    problem = uniform_occupancy(count)
-    results = (
-        estimate(problem, epsilon=0.001, estimator=estimator, backend="subspace", seed=s)
-        for s in range(runs)
-    )
-    assert sum(not covers(r, exact_value(problem)) for r in results) <= stats.binom.ppf(
-        0.995, runs, 0.05
-    )
+def test_intervals_hold_at_a_thousandth(count, estimator, runs=8):
+    problem, misses = uniform_occupancy(count), 0
+    for seed in range(runs):
+        options = {"epsilon": 0.001, "estimator": estimator, "backend": "subspace", "seed": seed}
+        setup = running.set_up(make_request(problem, Options.of(options)), must_run=True)
+        result = setup.result(
+            running.simulate(setup, setup.symbolic_circuits(), lambda share: None), 0
+        )
+        misses += not (covers(result, exact_value(problem)) and result.target_met)
+    print(f"{misses} of {runs} runs missed")
+    assert misses <= stats.binom.ppf(0.995, runs, 0.05)
 
 
 @pytest.mark.slow

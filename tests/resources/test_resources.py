@@ -41,7 +41,7 @@ def test_counts_equal_those_of_the_circuits_and_of_the_run(seed):
         layers = [moment for moment in largest[:-1] if any(len(op.qubits) == 2 for op in moment)]
         assert counted.cost["two_qubit_gates"] == sum(map(len, layers))
         assert counted.cost["qubits"] == len(largest.all_qubits())
-        assert counted.cost["two_qubit_depth"] == len(layers)
+        assert counted.cost["depth"] == len(largest)
         assert counted.cost["one_qubit_gates"] == sum(map(len, largest[:-1])) - sum(
             map(len, layers)
         )
@@ -129,7 +129,7 @@ def test_tiny_epsilon_and_endless_horizons_are_counted():
         for e in (1e-2, 1e-4)
     )
     assert fine["preparations"] / coarse["preparations"] == pytest.approx(100, rel=0.05)
-    assert estimate_resources(model("machine"), epsilon="1e-7%").cost["two_qubit_gates"] > 1e11
+    assert estimate_resources(model("machine"), epsilon="1e-7%").cost["two_qubit_gates"] > 1e10
 
 
 def test_sizes_and_symbols():

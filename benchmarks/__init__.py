@@ -1,0 +1,1 @@
+"""Measures this package beside its peers. Run `make bench`, or `make bench ONLY="gates calls"`."""
