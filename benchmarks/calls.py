@@ -1,4 +1,4 @@
-"""Calls of the preparation for d probabilities, jointly at 95%, beside amplitude estimation of each.
+"""Calls for d probabilities, jointly at 95%, beside amplitude estimation of each.
 
 Qiskit's iterative amplitude estimation runs at its best number of shots a round. Its circuits are
 replaced by the single rotation that they amount to, and a run that stalls is tried again for free.

@@ -1,6 +1,6 @@
 """Seconds to compile the ramsey circuits of a model for willow_pink, with cold caches.
 
-We compile all of the circuits. Stock Cirq gets only the largest, flat and already lowered.
+Stock Cirq gets the same circuits flat and already lowered, and our choice of qubits.
 """
 
 import cirq
@@ -26,17 +26,19 @@ def _ours(name: str, epsilon: str) -> tuple[float, float, int]:
 
 
 def _stock(name: str) -> float:
-    largest = mvmc_cirq.compile_problem(model(name), estimator="ramsey")._setup.symbolic_circuits()[
-        -1
-    ]
-    unrolled = cirq.unroll_circuit_op(lower(largest), deep=True, tags_to_check=None)
-    flat = cirq.Circuit(op for op in unrolled[:-1].all_operations() if op.qubits)
-    graph = load_device("willow_pink").graph.subgraph(choose_placement(largest).values())
-    return seconds(
-        lambda: cirq.optimize_for_target_gateset(
-            cirq.RouteCQC(graph)(flat), gateset=cirq.CZTargetGateset()
-        )
+    circuits = mvmc_cirq.compile_problem(model(name), estimator="ramsey")._setup.symbolic_circuits()
+    router = cirq.RouteCQC(
+        load_device("willow_pink").graph.subgraph(choose_placement(circuits[-1]).values())
     )
+
+    def one(circuit: cirq.Circuit) -> float:
+        unrolled = cirq.unroll_circuit_op(lower(circuit), deep=True, tags_to_check=None)
+        flat = cirq.Circuit(op for op in unrolled[:-1].all_operations() if op.qubits)
+        return seconds(
+            lambda: cirq.optimize_for_target_gateset(router(flat), gateset=cirq.CZTargetGateset())
+        )
+
+    return sum(map(one, circuits))
 
 
 def main() -> None:

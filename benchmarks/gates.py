@@ -78,7 +78,7 @@ def by_qiskit(width: int, steps: Sequence[Step], grid: nx.Graph) -> cirq.Circuit
 def by_pytket(width: int, steps: Sequence[Step], grid: nx.Graph) -> cirq.Circuit:
     circuit = pytket.Circuit(width)
     for kind, controls, targets, data in steps:
-        if kind == "ry" and controls:
+        if kind == "ry" and controls and np.any(data):
             box = MultiplexedRotationBox((np.array(data) / math.pi).tolist(), OpType.Ry)
             circuit.add_gate(box, [*controls, *targets])
         elif kind == "ry":

@@ -35,7 +35,7 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any, timeout: flo
 
 
 def peak_growth(work: Callable[[], Any]) -> int:
-    """How many bytes the process's resident memory rises by during `work`, at its peak. Linux only."""
+    """By how many bytes resident memory rises during `work`, at its peak. Linux only."""
 
     def status(key: str) -> int:
         return 1024 * int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0])

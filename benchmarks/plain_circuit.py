@@ -29,7 +29,7 @@ def plain_steps(prepare: StatePreparation, with_flag_qubit: bool) -> tuple[int, 
     """The width and the steps. The probe is chosen by swaps, or copied to a flag qubit."""
     size, probes = cirq.num_qubits(prepare), prepare.registers["probes"]
     signal, flag = size, size + 1 if with_flag_qubit else prepare.flag
-    steps = []
+    steps: list[Step] = []
     for op in _leaves(prepare.on(*cirq.LineQubit.range(size))):
         gate, wires = op.gate, [q.x for q in op.qubits]  # type: ignore[attr-defined]
         if isinstance(gate, DistributionLoader):
@@ -75,6 +75,6 @@ def _load(gate: DistributionLoader, wires: Sequence[int]) -> Iterator[Step]:
 
 def _swaps(op: cirq.Operation) -> Iterator[Step]:
     """A controlled swap wherever ours has its three CZs."""
-    pairs = [part.qubits for part in cirq.decompose_once(op) if part.gate == cirq.CZ]
+    pairs: list[Any] = [part.qubits for part in cirq.decompose_once(op) if part.gate == cirq.CZ]
     for (other, target), (control, _) in zip(pairs[::3], pairs[1::3]):
         yield Step("swap", [control.x], [target.x, other.x])

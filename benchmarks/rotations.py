@@ -39,7 +39,7 @@ def _solve(solver: str, degree: int) -> float:
         return seconds(lambda: nlft_qsp.GQSPPhaseFactors.solve(nlft_qsp.Polynomial(circle), "nlft"))
     import qsppack
 
-    options = {"method": "NLFT", "criteria": 1e-10, "targetPre": False}
+    options = {"method": "NLFT", "criteria": 1e-10, "targetPre": False, "N": 2**18}
     with contextlib.redirect_stdout(io.StringIO()):
         return seconds(lambda: qsppack.solve(series[::2], 0, options))
 

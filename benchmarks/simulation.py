@@ -42,7 +42,7 @@ def main() -> None:
     rows = []
     for name, horizon in CASES:
         job = mvmc_cirq.compile_problem(model(name, horizon=horizon), estimator="ramsey")
-        circuits, found = list(job.circuits.values()), {}
+        circuits, found = list(job.circuits.values()), dict[int, np.ndarray]()
         ours = seconds(lambda: found.update(qsim.distributions(circuits)))  # noqa: B023
         flat = [flatten(circuit) for circuit in circuits]
         trials = {s: _peer_seconds(flat[2:3], s) for s in itertools.product((2, 3, 4), (1, 2))}

@@ -1,7 +1,7 @@
 """Quantum multivariate Monte Carlo estimation of Markov reward processes.
 
-The public names are those listed here and in its modules `gates`, `polynomials`, `compiler` and
-`lower_bounds`. Every other module is private.
+The public names are those listed here and in its modules `gates`, `polynomials`, `compiler`,
+`applications` and `lower_bounds`. Every other module is private.
 """
 
 import importlib
@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from mvmc_cirq.api.costing import Resources as Resources
     from mvmc_cirq.api.costing import estimate_resources as estimate_resources
     from mvmc_cirq.api.estimation import compile_problem as compile_problem
+    from mvmc_cirq.api.estimation import dry_run as dry_run
     from mvmc_cirq.api.estimation import estimate as estimate
+    from mvmc_cirq.api.estimation import resume as resume
     from mvmc_cirq.api.job import Job as Job
     from mvmc_cirq.api.result import Result as Result
     from mvmc_cirq.api.sizes import Sizes as Sizes
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from mvmc_cirq.errors import InputError as InputError
     from mvmc_cirq.errors import LimitError as LimitError
     from mvmc_cirq.errors import Notice as Notice
+    from mvmc_cirq.errors import RunError as RunError
     from mvmc_cirq.estimators.oracle_problem import OracleProblem as OracleProblem
     from mvmc_cirq.problem.exact import exact_value as exact_value
     from mvmc_cirq.problem.example import example_problem as example_problem
@@ -48,6 +51,9 @@ _HOMES = {
     "classical_estimate": "api.classical",
     "compile_problem": "api.estimation",
     "compile_sweep": "api.sweeps",
+    "dry_run": "api.estimation",
+    "resume": "api.estimation",
+    "RunError": "errors",
     "estimate": "api.estimation",
     "exact_value": "problem.exact",
     "example_problem": "problem.example",
@@ -57,7 +63,7 @@ _HOMES = {
     "sweep": "api.sweeps",
 }
 
-_PUBLIC_MODULES = "compiler", "gates", "lower_bounds", "polynomials"
+_PUBLIC_MODULES = "applications", "compiler", "gates", "lower_bounds", "polynomials"
 
 __all__ = list(_HOMES)
 

@@ -15,6 +15,10 @@ class LimitError(InputError):
     """Valid input that is past a stated limit."""
 
 
+class RunError(RuntimeError):
+    """A processor kept failing. What it had finished is kept, if the run is stored."""
+
+
 class Notice(UserWarning):
     """Input was accepted under an assumption that its owner should know about."""
 

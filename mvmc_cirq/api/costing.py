@@ -22,7 +22,7 @@ from mvmc_cirq.errors import InputError, LimitError, notify
 from mvmc_cirq.problem.classical import samples_needed
 from mvmc_cirq.problem.values import replaced
 from mvmc_cirq.resources import hardware
-from mvmc_cirq.resources.cost import Workload, cost_of
+from mvmc_cirq.resources.cost import Workload, cost_of, qubits_needed
 from mvmc_cirq.resources.size import largest_tasks, logical_size, native_size
 
 FINEST_COUNTED_EPSILON = 1e-60
@@ -132,6 +132,8 @@ def estimate_resources(
     ):
         return _formulas(problem, options)
     checked = Options.of(options)
+    if checked.noisy:
+        raise InputError("A noisy run is sized by its calibration. Use `mvmc estimate --dry-run`.")
     checked = attrs.evolve(
         checked, accuracy=replaced(checked.accuracy, finest=FINEST_COUNTED_EPSILON)
     )
@@ -171,7 +173,7 @@ def _gate_costs(setup: Setup) -> dict[str, Any]:
         if plan.route == "paper":
             feasibility.seconds(plan, "unitary")
         if (seconds := Workload.of(plan).counting_seconds) > 60 * minutes:
-            raise feasibility.too_slow(plan, seconds, minutes)
+            raise feasibility.too_slow(qubits_needed(plan), seconds, minutes)
         size = native_size(plan, setup.device, setup.gateset, layout=True)
     except LimitError as error:
         notify(f"Calls are counted, and gates are not. {error}")

@@ -1,5 +1,6 @@
 """The main job in one call. Input is checked before Cirq is imported, so errors come at once."""
 
+import os
 from typing import TYPE_CHECKING, Any, Unpack
 
 from mvmc_cirq.api.options import Options, RunOptions
@@ -28,23 +29,65 @@ def estimate(problem: Any, **options: Unpack[RunOptions]) -> Result:
             lowers the oracle calls, "always" for the fewest transition calls, or "never".
         estimator: "ramsey", "fourier", "sampling", or "auto" to choose by the count of calls.
         split: Estimate the rewards in this many sets, which takes fewer qubits.
-        groups: Repeat the experiment this often and report the median. Without noise 1 is best.
+        groups: Repeat the experiment this often and report the median. By default 1, or
+            21 batches on a noisy backend.
         backend: "qsim", "subspace", "unitary", or "auto" for qsim where it takes seconds.
+            With noise: "qvm", "engine", a processor of an Engine, or any `cirq.Sampler`.
         device: "willow_pink" (the default), "weber", "rainbow", a device specification file or a
             `cirq_google.GridDevice`.
         gateset: "cz", "sqrt_iswap" or "sycamore"; by default the device's best calibrated.
         seed: The same seed gives the same result.
         max_minutes: Refuse a run that is expected to take longer; 15 by default.
         progress: Show progress on standard error.
+        mitigation: False skips readout correction, twirling and post-selection, for comparison.
+        decoupling: Add dynamical decoupling to noisy circuits.
+        project: The Google Cloud project, for "engine".
+        processor: The processor's id, for "engine".
+        device_config: The name of its device configuration.
+        snapshot: The id of a snapshot of that configuration.
+        out: A folder in which to store the run, or in which this very run was begun.
+        scheduler: Spread simulations over Dask ("local", or an address) or a
+            `concurrent.futures.Executor`.
+        qsim_options: A `qsimcirq.QSimOptions`, for example to use a GPU.
 
     Raises:
         InputError: If an argument breaks a rule.
         LimitError: If the model is too wide or too slow for the backend.
+        RunError: If a processor keeps failing.
     """
     request = make_request(problem, Options.of(options))
-    from mvmc_cirq.api import running
+    from mvmc_cirq.api import runs
 
-    return running.run(request)
+    return runs.start(problem, request, options)
+
+
+def dry_run(problem: Any, **options: Unpack[RunOptions]) -> dict[str, Any]:
+    """What `estimate` would send to a noisy backend: its `method`, `cost`, `jobs` and `seconds`."""
+    request = make_request(problem, Options.of(options))
+    from mvmc_cirq.api import runs
+
+    return runs.dry_run(request)
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    backend: Any = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Finishes a run that `estimate(out=folder)` stored, or analyses a finished one again, offline.
+
+    Args:
+        folder: The run's folder.
+        backend: The sampler or processor again, if the run was given one as an object.
+        scheduler: As for `estimate`.
+        progress: Show progress on standard error.
+    """
+    from mvmc_cirq.api import runs
+
+    changes = {"scheduler": scheduler, "progress": progress}
+    return runs.resume(folder, changes if backend is None else changes | {"backend": backend})
 
 
 def compile_problem(problem: Any, **options: Unpack[RunOptions]) -> "Job":

@@ -11,6 +11,7 @@ import cirq
 
 from mvmc_cirq.api.options import check_output_folder
 from mvmc_cirq.compiler import flatten
+from mvmc_cirq.compiler.qasm import to_qasm
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.problem.limits import check_limit
 from mvmc_cirq.resources.calls import two_qubit_gates
@@ -26,10 +27,11 @@ def write_folder(
     folder: Path,
     circuits: Mapping[str, cirq.Circuit],
     manifest: Mapping[str, Any],
-    blocks: bool,
     on_progress: Callable[[float], None],
+    blocks: bool,
+    symbolic: Mapping[str, cirq.Circuit],
 ) -> None:
-    """Fills `folder` whole or not at all. The manifest comes last."""
+    """Fills `folder` whole or not at all. Circuits that have a `symbolic` form get OpenQASM too."""
     check_output_folder(folder)
     sizes = [two_qubit_gates(circuit) + 1 for circuit in circuits.values()]
     if not blocks:
@@ -39,16 +41,29 @@ def write_folder(
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as draft:
             for k, (name, circuit) in enumerate(circuits.items(), start=1):
-                text = _to_json(circuit) if blocks else _flat_json(flatten(circuit))
-                Path(draft, file_name(name)).write_text(text, encoding="utf-8")
+                texts = {
+                    file_name(name): _to_json(circuit) if blocks else _flat_json(flatten(circuit))
+                }
+                if name in symbolic:
+                    texts |= {
+                        f"{name}.qasm": to_qasm(circuit),
+                        f"{name}.txt": _diagram(symbolic[name]),
+                    }
+                for file, text in texts.items():
+                    Path(draft, file).write_text(text, encoding="utf-8")
                 on_progress(sum(sizes[:k]) / sum(sizes))
+            written = sorted(Path(draft).iterdir())
             Path(draft, "manifest.json").write_text(json.dumps(manifest, indent=2) + "\n", "utf-8")
-            for name in (*map(file_name, circuits), "manifest.json"):
-                shutil.move(Path(draft, name), folder / name)
+            for path in (*written, Path(draft, "manifest.json")):
+                shutil.move(path, folder / path.name)
     except OSError as error:
         raise InputError(
             f"Cannot write to {str(folder)!r}: {error.strerror}. Choose another folder."
         ) from None
+
+
+def _diagram(symbolic: cirq.Circuit) -> str:
+    return f"{cirq.unroll_circuit_op(symbolic, tags_to_check=None)}\n"
 
 
 def _to_json(value: Any) -> str:

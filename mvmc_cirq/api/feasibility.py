@@ -33,9 +33,9 @@ def seconds(plan: Plan, backend: str) -> float:
     return time
 
 
-def too_slow(plan: Plan, time: float, max_minutes: float) -> LimitError:
+def too_slow(qubits: int, time: float, max_minutes: float) -> LimitError:
     return LimitError(
-        f"This model needs {qubits_needed(plan):,} qubits and would take about {time / 60:,.3g} "
+        f"This model needs {qubits:,} qubits and would take about {time / 60:,.3g} "
         f"minutes; the limit is {max_minutes:g}. Raise epsilon, shorten the horizon, or raise "
         "--max-minutes."
     )

@@ -9,12 +9,11 @@ import cirq
 
 from mvmc_cirq.api import export
 from mvmc_cirq.api.progress import stage
-from mvmc_cirq.api.result import JSON_FORMAT, Result
+from mvmc_cirq.api.result import JSON_FORMAT, Result, heading_of
 from mvmc_cirq.api.setup import Setup
 from mvmc_cirq.compiler.passes import compile_together
 from mvmc_cirq.errors import InputError, show_all, unknown
 from mvmc_cirq.estimators.plan import KEY
-from mvmc_cirq.problem.classical import samples_needed
 from mvmc_cirq.resources.calls import two_qubit_gates
 from mvmc_cirq.resources.cost import cost_of
 from mvmc_cirq.statistics.counts import Counts
@@ -74,26 +73,27 @@ class Job:
         return counts
 
     def write(
-        self, folder: str | os.PathLike[str], *, blocks: bool = False, progress: bool = False
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        blocks: bool = False,
+        qasm: bool = False,
+        progress: bool = False,
     ) -> dict[str, Any]:
         """Writes a `*.cirq.json` for each circuit and `manifest.json`, and returns the manifest.
 
         Args:
             folder: A new or empty folder.
             blocks: Keep repeated blocks as `cirq.CircuitOperation`s, which makes small files.
+            qasm: Also write each circuit as OpenQASM 2, and a diagram of its symbolic gates.
             progress: Show progress on standard error.
         """
         plan, target = self._setup.plan, self._setup.plan.target
         manifest = {
             "format": JSON_FORMAT,
-            "name": target.title,
-            "definition": target.definition,
-            "rewards": list(target.names),
-            "epsilon": target.epsilon.tolist(),
-            "confidence": target.accuracy.confidence,
+            **heading_of(target),
             "method": {**self._setup.method, "backend": None},
             "cost": self.cost,
-            "classical_samples": samples_needed(target),
             "seed": self._setup.options.seed,
             "key": KEY,
             "decoding": plan.decoding(),
@@ -102,6 +102,7 @@ class Job:
                 for t in plan.tasks
             ],
         }
+        diagrams = dict(zip(self.circuits, self._setup.symbolic_circuits())) if qasm else {}
         with stage("Writing", progress) as advance:
-            export.write_folder(Path(folder), self.circuits, manifest, blocks, advance)
+            export.write_folder(Path(folder), self.circuits, manifest, advance, blocks, diagrams)
         return manifest

@@ -18,7 +18,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "oracle": (None, "phase", "probability", "distribution", "lattice"),
     "amplify": ("auto", "always", "never"),
     "estimator": ("auto", "ramsey", "fourier", "sampling"),
-    "backend": ("auto", "qsim", "subspace", "unitary"),
+    "backend": ("auto", "qsim", "subspace", "unitary", "qvm", "engine"),
     "gateset": (None, "cz", "sqrt_iswap", "sycamore"),
 }
 DEFAULT_MINUTES = 15.0
@@ -38,13 +38,22 @@ class RunOptions(TypedDict, total=False):
     amplify: str
     estimator: str
     split: int | None
-    groups: int
-    backend: str
+    groups: int | None
+    backend: Any
     device: Any
     gateset: str | None
     seed: int | None
     max_minutes: float
     progress: bool
+    mitigation: bool
+    decoupling: bool
+    project: str | None
+    processor: str | None
+    device_config: str | None
+    snapshot: str | None
+    out: Any
+    scheduler: Any
+    qsim_options: Any
 
 
 def check_choice(kind: str, value: Any, choices: Sequence[Any]) -> None:
@@ -92,12 +101,25 @@ class Options:
     amplify: str = "auto"
     estimator: str = "auto"
     split: int | None = None
-    groups: int = 1
-    backend: str = "auto"
+    groups: int | None = None
+    backend: Any = "auto"
     device: Any = None
     gateset: str | None = None
     max_minutes: float = DEFAULT_MINUTES
     progress: bool = False
+    mitigation: bool = True
+    decoupling: bool = False
+    project: str | None = None
+    processor: str | None = None
+    device_config: str | None = None
+    snapshot: str | None = None
+    out: Any = None
+    scheduler: Any = None
+    qsim_options: Any = None
+
+    @property
+    def noisy(self) -> bool:
+        return not isinstance(self.backend, str) or self.backend in ("qvm", "engine")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -111,15 +133,16 @@ class Options:
 
     def __attrs_post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            check_choice(name, getattr(self, name), choices)
-        check_whole("groups", self.groups, 1, MOST_GROUPS)
+            if name != "backend" or isinstance(self.backend, str):
+                check_choice(name, getattr(self, name), choices)
+        check_whole("groups", 1 if self.groups is None else self.groups, 1, MOST_GROUPS)
         check_whole("split", 1 if self.split is None else self.split, 1, 2**20)
         if as_number(self.max_minutes, "max_minutes") <= 0:
             raise InputError(f"max_minutes is {show(self.max_minutes)}. Give a number above 0.")
         if self.route == "paper" and self.estimator not in ("auto", "fourier"):
             raise InputError(f"The paper route has no {self.estimator} estimator. Use fourier.")
-        if self.route == "paper" and self.backend in ("qsim", "subspace"):
+        if self.route == "paper" and self.backend not in ("auto", "unitary"):
             raise InputError(
-                f"The paper route makes millions of calls, which {self.backend} cannot run. "
+                "The paper route makes millions of calls, which that backend cannot run. "
                 "Use the backend unitary, or count them with `mvmc resources`."
             )

@@ -40,7 +40,9 @@ def generator(seed: int, *purpose: int) -> np.random.Generator:
 def probing_plan(
     target: Target, encoder: Encoder, estimator: str, options: Options, part: int = 0
 ) -> Plan:
-    return PROBING[estimator](target, encoder, options.groups, generator(options.seed, 0, part))
+    return PROBING[estimator](
+        target, encoder, options.groups or 1, generator(options.seed, 0, part)
+    )
 
 
 class Planner:
@@ -50,7 +52,7 @@ class Planner:
         self._request = request
 
     @functools.cached_property
-    def _encoder(self) -> Encoder:
+    def encoder(self) -> Encoder:
         target, access, options = attrs.astuple(self._request, recurse=False)
         if access:
             return box_encoder(target, access, options.amplify)
@@ -66,7 +68,7 @@ class Planner:
                     "sampling reads the reward table, and a black box has none. Use ramsey or "
                     "fourier."
                 )
-            return SamplingPlan(target, options.groups)
+            return SamplingPlan(target, options.groups or 1)
         if sets > 1:
             if access or not isinstance(target, Goal):
                 raise InputError(
@@ -75,12 +77,12 @@ class Planner:
             return SplitPlan(
                 target,
                 sets,
-                options.groups,
+                options.groups or 1,
                 lambda part, k: probing_plan(part, table_encoder(part), estimator, options, k),
             )
         if access and options.route == "paper":
-            return PaperPlan(target, access, options.groups)
-        return probing_plan(target, self._encoder, estimator, options)
+            return PaperPlan(target, access, options.groups or 1)
+        return probing_plan(target, self.encoder, estimator, options)
 
     def plans(self, sets: int) -> list[Plan]:
         """One for each estimator that is allowed and possible, by rising count of preparations."""
@@ -151,7 +153,7 @@ def choose_among(
     # Sampling is chosen for its count alone, never as a way around a limit.
     usable = [plan for plan in plans if plan.estimator != "sampling" or plan is plans[0]]
     allowed = 60 * options.max_minutes
-    quick, named = min(QUICK_SECONDS, allowed), options.backend
+    quick, named = min(QUICK_SECONDS, allowed), "auto" if options.noisy else options.backend
     if named == "auto":
         last = "unitary" if options.route == "paper" else "subspace"
         attempts = [
@@ -178,6 +180,6 @@ def choose_among(
         backend = attempts[-1][0] if named != "auto" else attempts[min(2, len(attempts) - 1)][0]
         narrowest = min(usable, key=qubits_needed)
         raise feasibility.too_slow(
-            narrowest, feasibility.seconds(narrowest, backend), options.max_minutes
+            qubits_needed(narrowest), feasibility.seconds(narrowest, backend), options.max_minutes
         )
     return Choice(plans[0], None, f"the fewest preparations ({counts})")

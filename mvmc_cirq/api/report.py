@@ -1,8 +1,10 @@
 """Results as text for a person. Names are shown as they are, with control characters escaped."""
 
 import decimal
+import html
 import io
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -32,25 +34,67 @@ def heading(name: str | None, definition: str) -> str:
     return (f"{printable(name)}\n" if name else "") + f"Value: {printable(definition)}"
 
 
-def estimate_report(result: Mapping[str, Any]) -> str:
-    """The report of `Result.to_dict()`."""
-    columns = (result[key] for key in ("rewards", "estimate", "low", "high", "epsilon"))
-    rows = [(name, *_interval(x, low, high), f"{e:.3g}") for name, x, low, high, e in zip(*columns)]
+def _estimate_parts(result: Mapping[str, Any]) -> tuple[list[str], list[list[str]], list[str]]:
+    """The table's header and rows, and the lines that follow it."""
+    header = ["reward", "estimate", "low", "high", "epsilon"]
+    columns = (result[key] for key in ("rewards", *header[1:]))
+    rows = [[name, *_interval(x, low, high), f"{e:.3g}"] for name, x, low, high, e in zip(*columns)]
     verdict = (
         "was met" if result["target_met"] else "was NOT met: the intervals are wider, and true"
     )
     norm = "" if result["norm"] == "inf" else f", in the l{result['norm']:g} norm,"
     lines = [
-        heading(result["name"], result["definition"]),
-        "",
-        table(("reward", "estimate", "low", "high", "epsilon"), rows),
-        "",
         f"All intervals hold together with probability at least {100 * result['confidence']:.10g}%."
         f" The target{norm} {verdict}.",
         "",
         *method_and_cost(result),
     ]
-    return "\n".join(lines)
+    if noise := result["noise"]:
+        header += ["raw", "contrast", "bias bound"]
+        for row, raw, *others in zip(rows, noise["raw"], noise["contrast"], noise["bias_bound"]):
+            row += [f"{raw:.5g}", *map(_figure, others)]
+        state = "readout corrected, twirled" if noise["mitigation"] else "no mitigation"
+        lines.append(f"Noise      {state}, {noise['kept']:.0%} of the deepest circuit's shots kept")
+        lines += textwrap.wrap(
+            noise["assumptions"], 100, initial_indent="Assumes    ", subsequent_indent=" " * 11
+        )
+    return header, rows, lines
+
+
+def estimate_report(result: Mapping[str, Any]) -> str:
+    """The report of `Result.to_dict()`."""
+    header, rows, lines = _estimate_parts(result)
+    return "\n".join(
+        [heading(result["name"], result["definition"]), "", table(header, rows), "", *lines]
+    )
+
+
+def estimate_html(result: Mapping[str, Any]) -> str:
+    """The same for a notebook. The classes keep MathJax from reading a name as a formula."""
+    header, rows, lines = _estimate_parts(result)
+    cells = [
+        "".join(f"<{tag}>{html.escape(printable(cell))}</{tag}>" for cell in row)
+        for tag, row in zip(["th", *["td"] * len(rows)], [header, *rows])
+    ]
+    before, after = map(
+        html.escape, (heading(result["name"], result["definition"]), "\n".join(lines))
+    )
+    body = "".join(f"<tr>{row}</tr>" for row in cells)
+    content = f"<pre>{before}</pre><table>{body}</table><pre>{after}</pre>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def dry_run_report(work: Mapping[str, Any]) -> str:
+    time = f"about {work['seconds'] / 60:.2g} minutes" + " without queueing" * (
+        work["method"]["backend"] != "qvm"
+    )
+    summary = (
+        f"Nothing was sent. The run has {work['jobs']:,} jobs and "
+        f"{work['cost']['shots']:,} shots, and takes {time}."
+    )
+    return "\n".join(
+        [heading(work["name"], work["definition"]), "", summary, "", *method_and_cost(work)]
+    )
 
 
 def sweep_report(results: Sequence[Mapping[str, Any]]) -> str:

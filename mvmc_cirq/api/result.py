@@ -1,15 +1,20 @@
 """The outcome of a run."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from mvmc_cirq.api import report
 from mvmc_cirq.problem.classical import samples_needed
 from mvmc_cirq.problem.target import Target
 from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.intervals import Intervals
+
+if TYPE_CHECKING:
+    import pandas
 
 JSON_FORMAT = 1
 
@@ -30,6 +35,7 @@ class Result:
         definition: What was estimated, in one line.
         seed: Repeats the run.
         parameters: The point, for a result of a sweep.
+        noise: For a noisy run: raw values, contrast, shots kept, and what the intervals assume.
     """
 
     rewards: tuple[str, ...]
@@ -47,6 +53,7 @@ class Result:
     definition: str
     seed: int
     parameters: dict[str, float] | None = None
+    noise: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `mvmc estimate --json` prints."""
@@ -56,23 +63,57 @@ class Result:
         norm = self.norm if math.isfinite(self.norm) else "inf"
         return {"format": JSON_FORMAT, **fields, "rewards": list(self.rewards), "norm": norm}
 
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Result":
+        """The result whose `to_dict` this is."""
+        fields = {key: document[key] for key in attrs.fields_dict(cls) if key in document}
+        fields |= {key: np.array(fields[key]) for key in ("estimate", "low", "high", "epsilon")}
+        fields |= {"rewards": tuple(fields["rewards"]), "norm": float(fields["norm"])}
+        return cls(**fields)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each reward, with its estimate, low, high and epsilon."""
+        import pandas
+
+        columns = {key: getattr(self, key) for key in ("estimate", "low", "high", "epsilon")}
+        return pandas.DataFrame(columns, index=pandas.Index(self.rewards, name="reward"))
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of each reward's estimate and interval, on an axis of its own."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(6, 0.5 + 0.6 * len(self.rewards)), layout="constrained")
+        rows = figure.subplots(len(self.rewards), squeeze=False)[:, 0]
+        for axes, name, middle, low, high in zip(
+            rows, self.rewards, self.estimate, self.low, self.high
+        ):
+            axes.errorbar(middle, 0, xerr=[[middle - low], [high - middle]], fmt="o", capsize=4)
+            axes.set_yticks([0], [report.printable(name)], parse_math=False)
+        return figure
+
+    def _repr_html_(self) -> str:
+        return report.estimate_html(self.to_dict())
+
     def __str__(self) -> str:
         return report.estimate_report(self.to_dict())
+
+
+def heading_of(target: Target) -> dict[str, Any]:
+    """What a result says of the problem and the accuracy, as JSON values."""
+    norm = target.accuracy.norm
+    return {
+        "name": target.title,
+        "definition": target.definition,
+        "rewards": list(target.names),
+        "epsilon": target.epsilon.tolist(),
+        "confidence": target.accuracy.confidence,
+        "norm": norm if math.isfinite(norm) else "inf",
+        "classical_samples": samples_needed(target),
+    }
 
 
 def make_result(
     target: Target, intervals: Intervals, method: dict[str, Any], cost: dict[str, int], seed: int
 ) -> Result:
-    return Result(
-        rewards=tuple(target.names),
-        **attrs.asdict(intervals),
-        epsilon=target.epsilon,
-        confidence=target.accuracy.confidence,
-        norm=target.accuracy.norm,
-        method=method,
-        cost=cost,
-        classical_samples=samples_needed(target),
-        name=target.title,
-        definition=target.definition,
-        seed=seed,
-    )
+    run = {"method": method, "cost": cost, "seed": seed}
+    return Result.from_dict(heading_of(target) | attrs.asdict(intervals) | run)

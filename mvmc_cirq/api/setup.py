@@ -1,6 +1,6 @@
 """A chosen plan with its device: all that a result says about how it was made."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,7 +13,7 @@ from mvmc_cirq.api.result import Result, make_result
 from mvmc_cirq.compiler.device import Device, load_device, square_grid
 from mvmc_cirq.compiler.placement import check_fits
 from mvmc_cirq.errors import LimitError, notify
-from mvmc_cirq.estimators.plan import Plan
+from mvmc_cirq.estimators.plan import Plan, Task
 from mvmc_cirq.resources.cost import Workload, cost_of, qubits_needed
 from mvmc_cirq.statistics.counts import Counts
 
@@ -50,17 +50,24 @@ class Setup:
             self.plan.tasks
             and (time := Workload.of(self.plan).compile_seconds) > 60 * self.options.max_minutes
         ):
-            raise feasibility.too_slow(self.plan, time, self.options.max_minutes)
+            raise feasibility.too_slow(qubits_needed(self.plan), time, self.options.max_minutes)
 
     def symbolic_circuits(self) -> list[cirq.Circuit]:
         return [self.plan.circuit(task) for task in self.plan.tasks]
 
     def by_set(self) -> list[list[int]]:
         """The numbers of the tasks of each set of rewards. Those share their qubits."""
-        sets: dict[int, list[int]] = {}
+        return self._grouped(lambda task: task.reward_set)
+
+    def by_core(self) -> list[list[int]]:
+        """The numbers of the tasks that differ only in how they are read."""
+        return self._grouped(lambda task: (task.reward_set, task.core))
+
+    def _grouped(self, key: Callable[[Task], Any]) -> list[list[int]]:
+        groups: dict[Any, list[int]] = {}
         for k, task in enumerate(self.plan.tasks):
-            sets.setdefault(task.reward_set, []).append(k)
-        return list(sets.values())
+            groups.setdefault(key(task), []).append(k)
+        return list(groups.values())
 
     def result(self, counts: Sequence[Counts], two_qubit_gates: int, **method: Any) -> Result:
         cost = cost_of(self.plan, two_qubit_gates, [count.shots for count in counts])

@@ -65,17 +65,12 @@ class SweepJob(Job):
 
     def run(self) -> list[Result]:
         """Runs every point on qsim."""
-        circuits, results = list(self.circuits.values()), []
         self._choose(must_run=True)
         with stage("Simulating", self._setup.options.progress) as advance:
-            for k, values in enumerate(self.points):
-                results.append(
-                    self._at(
-                        k, running.simulate(self._setup, circuits, lambda share: None, values, k)
-                    )
-                )
-                advance(len(results) / len(self.points))
-        return results
+            counts = running.simulate(
+                self._setup, list(self.circuits.values()), advance, self.points
+            )
+        return [self._at(k, own) for k, own in enumerate(counts)]
 
     def _at(self, point: int, counts: Any, **method: Any) -> Result:
         plan, goal = cast(EncodedPlan, copy.copy(self._setup.plan)), self._goals[point]
@@ -96,12 +91,16 @@ def _check(problem: Any, points: Any, options: Options) -> None:
         "Use fewer.",
     )
     unusual = (
-        options.route != "fused" or options.oracle or options.split or options.rotation is not None
+        options.route != "fused"
+        or options.oracle
+        or options.split
+        or options.rotation is not None
+        or options.out
     )
     if unusual or options.estimator == "sampling" or options.backend not in ("auto", "qsim"):
         raise InputError(
             "A sweep runs the fused route on qsim with ramsey or fourier, and takes no oracle, "
-            "split or rotation. For those, estimate at each point."
+            "split, rotation or out. For those, estimate at each point."
         )
 
 

@@ -119,7 +119,7 @@ class Oracles:
                     (place - start) // select.size == select.output, moved * select.size, 0
                 )
             elif op.qubits[-1] in probes:
-                minus ^= _values(others, op.qubits[:1])
+                minus ^= _values(others, op.qubits[:-1]) if len(op.qubits) > 1 else 1
         chances = np.bincount(
             minus * len(probes) + place - len(state), law, 2 * len(probes)
         ).reshape(2, -1)
@@ -127,7 +127,7 @@ class Oracles:
 
 
 def _opened(op: cirq.Operation) -> Iterator[cirq.Operation]:
-    """Down to operations that leave the probes alone, selections, and CNOTs onto the flag."""
+    """Down to operations that leave the probes alone, selections, and NOTs of the flag."""
     if isinstance(op.gate, _SELECTING):
         for part in cirq.decompose_once(op):
             yield from _opened(part)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import cirq
 import numpy as np
@@ -23,14 +24,15 @@ def distributions(
     circuits: Sequence[cirq.AbstractCircuit],
     on_progress: Callable[[float], None] = lambda share: None,
     values: Mapping[str, float] | None = None,
+    options: Any = None,
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Each circuit's number and the probabilities of its outcomes, in no fixed order.
 
     Circuits that open with the same call, and differ only in the basis read, share its state.
-    Symbols take their `values`.
+    Symbols take their `values`, and `options` are a `qsimcirq.QSimOptions` in place of ours.
     """
     qubits = sorted({q for circuit in circuits for q in circuit.all_qubits()})
-    lowering, simulator = Lowering(), StateVectors(qubits, values)
+    lowering, simulator = Lowering(), StateVectors(qubits, values, options)
     endings = defaultdict(list)
     for k, circuit in enumerate(circuits):
         body, measurements = split_measurements(lowering(circuit))
@@ -38,8 +40,6 @@ def distributions(
         measured = [qubits.index(q) for op in measurements for q in op.qubits]
         endings[opening].append((k, Block(body.steps[len(opening) :]), measured))
     programs = {opening: simulator.program(Block(opening)) for opening in endings}
-    for program in list(programs.values())[-1:]:
-        simulator.arrange(program)
     total, done = sum(program.length for program in programs.values()), 0
 
     def advance(gates: int) -> None:
@@ -48,6 +48,7 @@ def distributions(
         on_progress(done / max(total, 1))
 
     for opening, rests in endings.items():
+        simulator.arrange(programs[opening])
         shared = simulator.apply(programs[opening], on_gates=advance)
         for k, rest, measured in rests:
             ending = simulator.program(rest, programs[opening].wires)

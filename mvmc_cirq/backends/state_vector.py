@@ -8,10 +8,12 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 import attrs
 import cirq
 import numpy as np
+import qsimcirq
 from numpy.typing import NDArray
 from qsimcirq import QSimOptions, qsim
 
@@ -37,7 +39,10 @@ class StateVectors:
     """
 
     def __init__(
-        self, qubits: Sequence[cirq.Qid], values: Mapping[str, float] | None = None
+        self,
+        qubits: Sequence[cirq.Qid],
+        values: Mapping[str, float] | None = None,
+        options: QSimOptions | None = None,
     ) -> None:
         self._resolver = cirq.ParamResolver(dict(values or {}))
         self._number = {qubit: k for k, qubit in enumerate(qubits)}
@@ -46,7 +51,8 @@ class StateVectors:
         threads = min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1, 16)
         fusion = 3 if 12 < width < _WIDE else 2
         # `denormals_are_zeros` stays off: qsim would leave it set for the whole process.
-        self._options = QSimOptions(fusion, threads if width >= _WIDE + 1 else 1).as_dict()
+        options = options or QSimOptions(fusion, threads if width > _WIDE else 1)
+        self._engine, self._options = _engine(options), options.as_dict()
         self._axes = list(range(width))
         self._chunk = int(np.clip(_CHUNK_AMPLITUDE_UPDATES >> width, 64, _LONGEST_CHUNK))
 
@@ -60,7 +66,7 @@ class StateVectors:
     def arrange(self, program: "_Program") -> None:
         """Puts the least used qubits on the lowest axes, which lie across qsim's vector lanes.
 
-        A gate there costs twice as much. Call this before any state exists.
+        A gate there costs twice as much. Call this before the program's state exists.
         """
         if self._width >= _WIDE:
             uses = Counter[int]()
@@ -96,7 +102,7 @@ class StateVectors:
                     qsim.control_last_gate([self._axes[a] for a in controls], values, circuit)
             start = 0 if state is None else state.view(np.float32)
             options = {**self._options, "c": circuit, "s": 0}
-            state = qsim.qsim_simulate_fullstate(options, start).view(np.complex64)
+            state = self._engine.qsim_simulate_fullstate(options, start).view(np.complex64)
             if on_gates:
                 on_gates(len(chunk))
         return state
@@ -138,6 +144,20 @@ class StateVectors:
             matrix, (a, b) = matrix[[0, 2, 1, 3]], numbers
             wires[a], wires[b] = wires[b], wires[a]
         return axes, matrix
+
+
+def _engine(options: Any) -> Any:
+    """The compiled module that runs circuits. The GPU ones have not been tested by this project."""
+    if not isinstance(options, QSimOptions):
+        raise InputError(f"qsim_options is {show(options)}. Give a `qsimcirq.QSimOptions`.")
+    if not options.use_gpu:
+        return qsim
+    if engine := qsimcirq.qsim_custatevec if options.gpu_mode else qsimcirq.qsim_gpu:
+        return engine
+    raise InputError(
+        "A GPU was asked for, and this build of qsimcirq has no support for it. Build qsim from "
+        "source with CUDA or cuStateVec, or leave the option out."
+    )
 
 
 def _holds_swap(matrix: np.ndarray) -> bool:

@@ -95,7 +95,11 @@ method_options = _together(
     _choice("amplify", "Amplify a black box inside the preparation: auto where it saves calls."),
     _choice("estimator", "auto chooses by the count of preparations."),
     click.option("--split", type=int, help="Estimate the rewards in this many sets."),
-    click.option("--groups", default=1, help="Repeat this often and report the median."),
+    click.option(
+        "--groups",
+        type=int,
+        help="Repeat this often and report the median.  [default: 1, or 21 with noise]",
+    ),
     _choice("backend", "What runs the circuits: auto takes qsim where it needs only seconds."),
     click.option(
         "--device", help="willow_pink (the default), weber, rainbow, or a specification file."
@@ -107,6 +111,35 @@ method_options = _together(
         default=DEFAULT_MINUTES,
         help="Refuse work that is expected to take longer.",
     ),
+)
+
+scheduler_option = click.option(
+    "--scheduler", help="Spread simulations over Dask: local, or a scheduler's address."
+)
+
+run_options = _together(
+    click.option(
+        "--out", metavar="DIR", help="Store the run in this folder, so that it can resume."
+    ),
+    click.option(
+        "--dry-run", is_flag=True, help="Print a noisy run's jobs, shots and time, and stop."
+    ),
+    click.option(
+        "--mitigation/--no-mitigation",
+        default=True,
+        help="Readout correction, twirling and post-selection.",
+    ),
+    click.option("--decoupling", is_flag=True, help="Add dynamical decoupling to noisy circuits."),
+    click.option("--project", help="The Google Cloud project, for --backend engine."),
+    click.option("--processor", help="The processor's id, for --backend engine."),
+    click.option("--device-config", help="The name of the processor's device configuration."),
+    click.option("--snapshot", help="The id of a snapshot of that configuration."),
+    click.option(
+        "--gpu",
+        type=click.Choice(["cuda", "custatevec"]),
+        help="For a qsim built with it. Untested.",
+    ),
+    scheduler_option,
 )
 
 size_options = _together(

@@ -14,7 +14,7 @@ from mvmc_cirq.api import report
 from mvmc_cirq.api.options import check_output_folder
 from mvmc_cirq.api.result import JSON_FORMAT
 from mvmc_cirq.cli import arguments
-from mvmc_cirq.errors import InputError, Notice
+from mvmc_cirq.errors import InputError, Notice, RunError
 from mvmc_cirq.problem.example import EXAMPLE
 from mvmc_cirq.problem.model import Problem
 
@@ -38,6 +38,8 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except InputError as error:
                 raise _Refusal(report.printable(str(error))) from None
+            except RunError as error:
+                raise click.ClickException(report.printable(str(error))) from None
             except click.UsageError as error:
                 raise _Refusal(f"{report.printable(error.format_message())} See --help.") from None
 
@@ -87,15 +89,36 @@ def main() -> None:
 @arguments.problem_options
 @arguments.method_options
 @arguments.sweep_option
+@arguments.run_options
 @arguments.json_option
-def estimate(problem: Path | None, sweep: Any, as_json: bool, **options: Any) -> None:
+def estimate(
+    problem: Path | None, sweep: Any, dry_run: bool, as_json: bool, **options: Any
+) -> None:
     """Estimate every reward's total. With no PROBLEM, a built-in example."""
+    if gpu := options.pop("gpu"):
+        from qsimcirq import QSimOptions
+
+        options["qsim_options"] = QSimOptions(4, use_gpu=True, gpu_mode=int(gpu == "custatevec"))
+    if dry_run:
+        work = mvmc_cirq.dry_run(_problem(problem, options), **_given(options))
+        _print(work, report.dry_run_report(work), as_json)
+        return
     if sweep:
         results = [result.to_dict() for result in _sweep(problem, sweep, options)]
         _print({"format": JSON_FORMAT, "sweep": results}, report.sweep_report(results), as_json)
         return
     model = _problem(problem, options)
     result = mvmc_cirq.estimate(model, progress=True, **_given(options))
+    _print(result.to_dict(), str(result), as_json)
+
+
+@main.command()
+@click.argument("folder", type=_FILE, metavar="DIR")
+@arguments.scheduler_option
+@arguments.json_option
+def resume(folder: Path, scheduler: str | None, as_json: bool) -> None:
+    """Finish a run stored by estimate --out DIR, or analyse it again offline."""
+    result = mvmc_cirq.resume(folder, scheduler=scheduler, progress=True)
     _print(result.to_dict(), str(result), as_json)
 
 
@@ -138,11 +161,11 @@ def exact(problem: Path, as_json: bool, **options: Any) -> None:
 @arguments.method_options
 @arguments.json_option
 def compile_(problem: Path, out: Path, blocks: bool, as_json: bool, **options: Any) -> None:
-    """Write the native circuits as Cirq JSON, with a manifest."""
+    """Write the native circuits as Cirq JSON and OpenQASM, with diagrams and a manifest."""
     model = _problem(problem, options)
     check_output_folder(out)
     job = mvmc_cirq.compile_problem(model, progress=True, **_given(options))
-    manifest = job.write(out, blocks=blocks, progress=True)
+    manifest = job.write(out, blocks=blocks, qasm=True, progress=True)
     lines = [
         report.heading(model.name, model.definition()),
         "",

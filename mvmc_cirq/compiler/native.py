@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import cirq
 import numpy as np
@@ -73,22 +74,25 @@ def phased_xz(matrix: np.ndarray) -> cirq.PhasedXZGate | None:
     (a, b), (c, d) = matrix.tolist()
     if abs(b) + abs(a - d) < 1e-12:
         return None
-    # Up to phase the matrix is Z^(z + axis) X^x Z^-axis.
-    x = 2 * math.atan2(abs(c), abs(a)) / math.pi
-    if abs(c) < 1e-12:
-        return cirq.PhasedXZGate(x_exponent=0, z_exponent=_turns(d / a), axis_phase_exponent=0)
-    if abs(a) < 1e-12:
-        return cirq.PhasedXZGate(x_exponent=1, z_exponent=0, axis_phase_exponent=_turns(c / b) / 2)
-    root = cmath.sqrt(a * d - b * c)
-    return cirq.PhasedXZGate(
-        x_exponent=x,
-        z_exponent=2 * _turns(d / root),
-        axis_phase_exponent=_turns(1j * c / root) - _turns(d / root),
+    x, z, axis = _exponents(a, b, c, d, cmath.sqrt, cmath.phase)
+    return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)
+
+
+def phased_xz_exponents(matrices: np.ndarray) -> tuple[Any, Any, Any]:
+    """The x, z and axis exponents for an array of matrices."""
+    (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+    return _exponents(a, b, c, d, np.sqrt, np.angle)
+
+
+def _exponents(a: Any, b: Any, c: Any, d: Any, sqrt: Any, phase: Any) -> tuple[Any, Any, Any]:
+    """Up to phase the matrix is Z^(z + axis) X^x Z^-axis. A zero's phase is immaterial."""
+    root = sqrt(a * d - b * c)
+    half_z = phase(d / root) / math.pi
+    return (
+        2 * phase(abs(a) + 1j * abs(c)) / math.pi,
+        2 * half_z,
+        phase(1j * c / root) / math.pi - half_z,
     )
-
-
-def _turns(number: complex) -> float:
-    return cmath.phase(number) / math.pi
 
 
 def _symbolic_phased_xz(gate: cirq.Gate) -> cirq.Gate:

@@ -143,6 +143,10 @@ def native_blocks(
     return map(GoingNative(gateset), _route(circuits, _lowering(context), device, placement))
 
 
+def routed_blocks(circuits: Sequence[cirq.AbstractCircuit], device: Device) -> Iterator[Block]:
+    return _route(circuits, Lowering(), device, None)
+
+
 def _route(
     circuits: Sequence[cirq.AbstractCircuit],
     lowering: Lowering,

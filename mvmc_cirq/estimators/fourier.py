@@ -60,6 +60,16 @@ class FourierPlan(EncodedPlan):
             for k in range(groups)
         )
 
+    def harmonics(self) -> list[tuple[int, float, float]]:
+        """For noisy runs: orders h, the ideal size of E[exp(2πi h · outcome)], and its aliasing."""
+        points, shaped = 2**self.probe_size, self._window.probabilities()
+        amplitudes = np.sqrt(np.repeat(shaped, points // len(shaped)) * len(shaped) / points)
+        overlaps = np.correlate(amplitudes, amplitudes, "full")[points - 1 :]
+        orders = [2**k for k in range(max(self.probe_size - 1, 1))]
+        return [
+            (h, overlaps[h], math.asin(min(overlaps[points - h] / overlaps[h], 1))) for h in orders
+        ]
+
     def _prepare(self, probe: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         shaped = self._window.shaped_bits
         loader = DistributionLoader([self._window.probabilities()])

@@ -20,6 +20,7 @@ from mvmc_cirq.gates.reward_oracles import (
     ProbabilityOracle,
 )
 from mvmc_cirq.gates.serialization import json_resolver as _json_resolver
+from mvmc_cirq.gates.shallow import ShallowPhaseOracle
 from mvmc_cirq.gates.to_lattice import DistributionToLattice, PhaseToLattice, ProbabilityToLattice
 from mvmc_cirq.gates.value import ValueOracle
 from mvmc_cirq.gates.walk import Walk
@@ -41,6 +42,7 @@ __all__ = [
     "ProbabilityOracle",
     "ProbabilityToLattice",
     "ProbabilityToPhase",
+    "ShallowPhaseOracle",
     "StatePreparation",
     "TableRewardFlag",
     "TransitionOracle",

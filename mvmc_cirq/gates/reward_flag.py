@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -111,10 +112,9 @@ class TableRewardFlag(RewardFlag):
         return weights / weights.sum(axis=1, keepdims=True)
 
     @functools.cached_property
-    def _sign(self) -> DistributionLoader | None:
-        """Draws 1 for minus, so that the sign's mean is the reward over its chance to be drawn."""
-        own = self._own_coordinates
-        drawn = 0 if own else bits_for(width(self.table))
+    def _sign_means(self) -> dict[int, Any]:
+        """The reward over its chance to be drawn, by the value of the state and the coordinate."""
+        own, drawn = self._own_coordinates, self._drawn_size
         means: dict[int, Any] = {}
         for s, row in enumerate(self.table):
             if row and own:
@@ -122,12 +122,25 @@ class TableRewardFlag(RewardFlag):
             elif row:
                 chances = enumerate(self._draws[s % len(self._draws)].tolist())
                 means |= {s << drawn | j: (row[j] or 0.0) / q for j, q in chances if q}
-        if not self.signed and all(mean > 1 - 1e-14 for mean in means.values()):
-            return None
-        rows: list[Any] = [None] * (len(self.table) << drawn)
-        for code, mean in means.items():
-            rows[code] = (1 + mean) / 2, (1 - mean) / 2
-        return DistributionLoader(rows)
+        return means
+
+    @functools.cached_property
+    def _certain_sign(self) -> tuple[int | None, bool] | None:
+        """If the sign needs no draw: the bit that it equals, if any, and whether it is inverted."""
+        bits = range(bits_for(len(self.table)) + self._drawn_size)
+        for bit, inverted in () if self.signed else itertools.product((None, *bits), (False, True)):
+            minus = {
+                code: inverted ^ (bit is not None and code >> bit & 1) for code in self._sign_means
+            }
+            if all(
+                abs(mean - (-1) ** minus[code]) < 1e-14 for code, mean in self._sign_means.items()
+            ):
+                return bit, inverted
+        return None
+
+    @property
+    def _drawn_size(self) -> int:
+        return 0 if self._own_coordinates else bits_for(width(self.table))
 
     @functools.cached_property
     def _select(self) -> Select:
@@ -136,8 +149,7 @@ class TableRewardFlag(RewardFlag):
 
     @property
     def _work_sizes(self) -> tuple[int, int, int]:
-        drawn = 0 if self._own_coordinates else bits_for(width(self.table))
-        return drawn, int(self._sign is not None), bits_for(self.probe_size)
+        return self._drawn_size, int(self._certain_sign is None), bits_for(self.probe_size)
 
     @property
     def registers(self) -> Mapping[str, int]:
@@ -158,13 +170,18 @@ class TableRewardFlag(RewardFlag):
         elif coordinate:
             draws = [row and chances for row, chances in zip(self.table, self._draws.tolist())]
             yield DistributionLoader(draws).on(*state, *coordinate)
-        if self._sign:
-            yield self._sign.on(*state, *coordinate, *sign)
+        if sign:
+            rows: list[Any] = [None] * (len(self.table) << len(coordinate))
+            for code, mean in self._sign_means.items():
+                rows[code] = (1 + mean) / 2, (1 - mean) / 2
+            yield DistributionLoader(rows).on(*state, *coordinate, *sign)
         yield probe_to_flag(
             self._select, state if self._own_coordinates else coordinate, probes, digit
         )
-        if sign:
-            yield cirq.CNOT(sign[0], probes[self.flag - len(state)])
+        bit, inverted = self._certain_sign or (0, False)
+        flag = probes[self.flag - len(state)]
+        yield [] if bit is None else [cirq.CNOT([*state, *coordinate, *sign][-1 - bit], flag)]
+        yield [cirq.X(flag)] * inverted
 
 
 def probe_to_flag(

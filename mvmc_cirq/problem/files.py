@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pydantic
 
 from mvmc_cirq.errors import InputError, show, unknown
@@ -72,6 +73,30 @@ def load_parametric_problem(
 ) -> "ParametricProblem":
     """Reads a problem file that has `parameters`, and leaves them open. See `load_problem`."""
     return _parametric(read_fields(Path(path), encoding, **overrides), path)
+
+
+def as_fields(problem: Problem) -> dict[str, Any]:
+    """The problem as a problem file would hold it."""
+    table = problem.rewards
+    rewards = {
+        name: (
+            table.in_state
+            if table.on_move is None or not table.on_move[..., j].any()
+            else table.on_move
+        )[..., j].tolist()
+        for j, name in enumerate(table.names)
+    }
+    return {
+        "states": list(problem.states),
+        "transitions": problem.chain.transitions.tolist() or np.eye(len(problem.states)).tolist(),
+        "start": problem.chain.start.tolist(),
+        "rewards": rewards,
+        "discount": dict(zip(table.names, problem.discount.tolist())),
+        "horizon": "inf" if problem.endless else problem.horizon,
+        "weights": problem.weights if isinstance(problem.weights, str) else list(problem.weights),
+        "name": problem.name,
+        "source": problem.source,
+    }
 
 
 def _parametric(fields: dict[str, Any], path: str | os.PathLike[str]) -> "ParametricProblem":

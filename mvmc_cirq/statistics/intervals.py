@@ -25,10 +25,12 @@ def settle(target: Target, estimate: Floats, half_widths: Floats) -> Intervals:
     estimate = np.clip(estimate, target.low, target.high)
     low = np.maximum(estimate - half_widths, target.low)
     high = np.minimum(estimate + half_widths, target.high)
+    return bounded(estimate, low, high, target.half_widths, target.tail)
+
+
+def bounded(estimate: Floats, low: Floats, high: Floats, wanted: Floats, tail: Floats) -> Intervals:
+    """Intervals for the whole totals, from those of the cut ones and the half-widths `wanted`."""
     rounding = _ARITHMETIC * np.maximum(np.abs(low), np.abs(high))
-    met = np.all(np.maximum(high - estimate, estimate - low) <= target.half_widths + rounding)
-    low, high = (
-        low - target.tail - _ARITHMETIC * np.abs(low),
-        high + target.tail + _ARITHMETIC * np.abs(high),
-    )
-    return Intervals(estimate, low, high, bool(met))
+    met = np.all(np.maximum(high - estimate, estimate - low) <= wanted + rounding)
+    low, high = low - _ARITHMETIC * np.abs(low), high + _ARITHMETIC * np.abs(high)
+    return Intervals(estimate, low - tail, high + tail, bool(met))

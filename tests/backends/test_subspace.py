@@ -107,7 +107,7 @@ def test_intervals_hold_at_a_thousandth(count, estimator, runs=8):
         options = {"epsilon": 0.001, "estimator": estimator, "backend": "subspace", "seed": seed}
         setup = running.set_up(make_request(problem, Options.of(options)), must_run=True)
         result = setup.result(
-            running.simulate(setup, setup.symbolic_circuits(), lambda share: None), 0
+            running.simulate(setup, setup.symbolic_circuits(), lambda share: None)[0], 0
         )
         misses += not (covers(result, exact_value(problem)) and result.target_met)
     print(f"{misses} of {runs} runs missed")

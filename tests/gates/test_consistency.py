@@ -57,6 +57,7 @@ def examples(p):
         gates.QSVT(block, Chebyshev([0, 0.4, 0, 0.3j])),
         fused := gates.FusedPhaseOracle(preparation, 0.3, 0.1),
         PhaseProduct([fused, fused]),
+        gates.ShallowPhaseOracle(preparation, 0.75),
         phase := gates.PhaseOracle([[p, -1]]),
         lattice := gates.LatticeOracle([[p], [-1]], grid=GRID),
         chance := gates.ProbabilityOracle([[p], [1]]).sealed(),

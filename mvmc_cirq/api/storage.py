@@ -1,0 +1,90 @@
+"""Run folders. docs/hardware.md describes the format."""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mvmc_cirq.api.options import check_output_folder
+from mvmc_cirq.errors import InputError, show
+
+FORMAT = 1
+_DRAFT = ".draft"
+
+
+def fingerprint(description: Any) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+class RunFolder:
+    """Each file is written whole or not at all, and none is ever changed."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    def stored(self) -> dict[str, Any] | None:
+        """The contents of run.json, or None where a new run may start."""
+        if not os.path.exists(self.path / "run.json"):
+            if not os.path.exists(self.path / f"run.json{_DRAFT}"):
+                check_output_folder(self.path)
+            return None
+        run = self._read(self.path / "run.json")
+        if run.get("format") != FORMAT:
+            raise InputError(
+                f"{str(self.path)!r} has format {show(run.get('format'))}, and this version reads "
+                f"format {FORMAT}. Upgrade mvmc-cirq."
+            )
+        return run
+
+    def begin(self, run: Mapping[str, Any]) -> dict[str, Any]:
+        """Stores a new run under a name that no other has, which its jobs' ids start with."""
+        whole = {"format": FORMAT, "name": new_run_name(), **run}
+        self.write("run.json", whole)
+        return whole
+
+    def jobs(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for path in sorted(self.path.glob("jobs/*.json")):
+            yield path.stem, self._read(path)
+
+    def read(self, name: str) -> dict[str, Any] | None:
+        return self._read(self.path / name) if (self.path / name).exists() else None
+
+    def write(self, name: str, document: Mapping[str, Any]) -> None:
+        path = self.path / name
+        draft = path.with_name(path.name + _DRAFT)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("w", encoding="utf-8") as file:
+                json.dump(document, file, allow_nan=False)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {str(path)!r}: {error.strerror}. Make room or choose another folder."
+            ) from None
+
+    @staticmethod
+    def _read(path: Path) -> dict[str, Any]:
+        try:
+            document = json.loads(path.read_bytes())
+        except (OSError, ValueError, RecursionError) as error:
+            raise damaged(path, error) from None
+        if not isinstance(document, dict):
+            raise damaged(path, "it holds no object")
+        return document
+
+
+def new_run_name() -> str:
+    return f"mvmc-{secrets.token_hex(6)}"
+
+
+def damaged(path: Path, reason: Any) -> InputError:
+    return InputError(
+        f"{str(path)!r} is damaged: {show(str(reason))}. Restore it. A file under jobs/ may "
+        "instead "
+        "be removed, to get that job again."
+    )
