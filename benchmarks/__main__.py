@@ -6,7 +6,7 @@ import warnings
 
 import mvmc_cirq
 
-PARTS = ("gates", "calls", "rotations", "compilation", "simulation", "resources")
+PARTS = ("gates", "calls", "rotations", "compilation", "simulation", "resources", "scale")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -58,6 +58,15 @@ def _estimate_parts(result: Mapping[str, Any]) -> tuple[list[str], list[list[str
         lines += textwrap.wrap(
             noise["assumptions"], 100, initial_indent="Assumes    ", subsequent_indent=" " * 11
         )
+    if bound := result["bound"]:
+        norms = ", ".join(f"{size:.3g} in l{q}" for q, size in bound["norms"].items())
+        cheaper = "sampling" if bound["cheaper"] == "sampling" else "the quantum method"
+        lines += [
+            f"Bound      {norms}. Quantum calls grow as l1 / epsilon, samples as (linf / "
+            "epsilon)^2.",
+            f"           At best {bound['preparations']:,} against {bound['samples']:,}: "
+            f"{cheaper} needs the fewer here.",
+        ]
     return header, rows, lines
 
 

@@ -36,6 +36,7 @@ class Result:
         seed: Repeats the run.
         parameters: The point, for a result of a sweep.
         noise: For a noisy run: raw values, contrast, shots kept, and what the intervals assume.
+        bound: For an application: the rewards' norms, and which method needs the fewer calls.
     """
 
     rewards: tuple[str, ...]
@@ -54,6 +55,7 @@ class Result:
     seed: int
     parameters: dict[str, float] | None = None
     noise: dict[str, Any] | None = None
+    bound: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `mvmc estimate --json` prints."""

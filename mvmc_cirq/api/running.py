@@ -63,8 +63,12 @@ def simulate(
     circuits: Sequence[cirq.Circuit],
     on_progress: Callable[[float], None],
     points: Sequence[Mapping[str, float] | None] = (None,),
+    first: int = 0,
 ) -> list[list[Counts]]:
-    """The counts at each point: of native circuits on qsim, or of symbolic ones elsewhere."""
+    """The counts at each point: of native circuits on qsim, or of symbolic ones elsewhere.
+
+    The points are numbered from `first`, and a point's number seeds its shots.
+    """
     tasks, options = setup.plan.tasks, setup.options
     together = setup.by_set()
     if options.scheduler is not None and len(points) == 1:
@@ -77,7 +81,7 @@ def simulate(
             point,
             values,
         )
-        for point, values in enumerate(points)
+        for point, values in enumerate(points, start=first)
         for numbers in together
     ]
     done, found = 0, dict[tuple[int, int], Counts]()
@@ -91,7 +95,9 @@ def simulate(
         found |= {(each.point, k): own for k, own in zip(each.numbers, counts)}
         done += 1
         advance(0)
-    return [[found[point, k] for k in range(len(tasks))] for point in range(len(points))]
+    return [
+        [found[point, k] for k in range(len(tasks))] for point in range(first, first + len(points))
+    ]
 
 
 def _counts(

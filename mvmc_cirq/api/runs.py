@@ -19,6 +19,7 @@ from mvmc_cirq.api.result import Result
 from mvmc_cirq.api.storage import RunFolder, damaged, fingerprint, new_run_name
 from mvmc_cirq.api.targets import Request, make_request
 from mvmc_cirq.errors import InputError
+from mvmc_cirq.estimators.circuit_problem import CircuitTarget
 from mvmc_cirq.noisy.design import Design
 from mvmc_cirq.problem.files import as_fields
 from mvmc_cirq.problem.model import Problem
@@ -157,8 +158,9 @@ def _description(problem: Any, request: Request, given: Mapping[str, Any]) -> di
             a.tolist()
             for a in (target.chain.transitions, target.chain.start, target.steps[-1].totals)
         ]
-    elif access and not fields:
-        process = re.sub(r" at 0x\w+", "", repr((access.walk, access.rewards, access.weights)))
+    if isinstance(target, CircuitTarget) or process is None:
+        gates = target.walk if isinstance(target, CircuitTarget) else access
+        process = [process, re.sub(r" at 0x\w+", "", repr(gates))]
     method = {
         k: _plain(v)
         for k, v in attrs.asdict(checked, recurse=False).items()

@@ -46,8 +46,13 @@ def table_target(problem: Any, accuracy: Accuracy, rotation: Any = None) -> Goal
 
 def make_request(problem: Any, options: Options) -> Request:
     if not isinstance(problem, Problem | PathProblem):
+        from mvmc_cirq.estimators.circuit_problem import CircuitProblem, circuit_target
         from mvmc_cirq.estimators.oracle_problem import OracleProblem, oracle_target
 
+        if isinstance(problem, CircuitProblem):
+            if options.rotation is not None:
+                raise InputError("An application takes no rotation. Rotate its rewards instead.")
+            return Request(circuit_target(problem, options.accuracy), None, options).with_options()
         if isinstance(problem, OracleProblem):
             if options.oracle or options.reward_norm:
                 raise InputError(

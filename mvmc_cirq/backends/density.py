@@ -4,7 +4,6 @@ The channels are those that the noise model puts in, asked for once for each dis
 moment. `cirq.DensityMatrixSimulator` asks again for every moment of every point.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,8 +21,8 @@ _Channel = tuple[tuple[cirq.Qid, ...], np.ndarray]
 class DensitySampler(cirq.Sampler):
     """Takes flat native circuits that end by measuring every qubit."""
 
-    def __init__(self, noise: cirq.NoiseModel, generator: np.random.Generator) -> None:
-        self._noise, self._generator = noise, generator
+    def __init__(self, channels: "Channels", generator: np.random.Generator) -> None:
+        self._channels, self._generator = channels, generator
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
@@ -45,7 +44,7 @@ class DensitySampler(cirq.Sampler):
     ) -> np.ndarray:
         """A row for each point, over the big-endian outcomes."""
         circuit, step = program.freeze(), max(_ENTRIES_AT_ONCE >> 2 * len(program.all_qubits()), 1)
-        channels = _channels(circuit, self._noise)
+        channels = self._channels(circuit)
         parts = [
             _evolve(circuit, channels, resolvers[k : k + step])
             for k in range(0, len(resolvers), step)
@@ -58,24 +57,38 @@ def _kind(moment: cirq.Moment) -> frozenset[Any]:
     return frozenset(op.qubits if len(op.qubits) == 1 else op for op in moment)
 
 
-@functools.lru_cache(maxsize=32)
-def _channels(circuit: cirq.FrozenCircuit, noise: cirq.NoiseModel) -> list[list[_Channel]]:
-    """For each moment, the two-qubit gates and the noise that follow its one-qubit gates."""
-    qubits, kinds = sorted(circuit.all_qubits()), {_kind(moment): moment for moment in circuit[:-1]}
-    found: list[list[_Channel]] = []
-    for moments in (list(kinds.values()), [circuit[-1]]):
-        found += [[]] * (moments[0] is circuit[-1])
-        for moment in cirq.Circuit(noise.noisy_moments(moments, qubits)):
-            gates = [op for op in moment if not cirq.is_measurement(op)]
-            physical = any(PHYSICAL_GATE_TAG in op.tags for op in gates)
+class Channels:
+    """Asks a noise model what follows each kind of moment, and remembers."""
+
+    def __init__(self, noise: cirq.NoiseModel) -> None:
+        self.noise = noise
+        self._known: dict[tuple[Any, ...], list[list[_Channel]]] = {}
+
+    def __call__(self, circuit: cirq.AbstractCircuit) -> list[list[_Channel]]:
+        """For each moment, the two-qubit gates and the noise that follow its one-qubit gates."""
+        order = [_kind(moment) for moment in circuit[:-1]]
+        kinds = dict(zip(order, circuit))
+        if (key := (*kinds, circuit[-1])) not in self._known:
+            self._known[key] = self._ask(list(kinds.values()), circuit[-1])
+        *gates, readout = self._known[key]
+        by_kind = dict(zip(kinds, gates))
+        return [*(by_kind[kind] for kind in order), readout]
+
+    def _ask(self, moments: list[cirq.Moment], measurement: cirq.Moment) -> list[list[_Channel]]:
+        qubits, found = sorted(measurement.qubits), list[list[_Channel]]()
+        for moment in cirq.Circuit(self.noise.noisy_moments(moments, qubits)):
+            physical = any(PHYSICAL_GATE_TAG in op.tags for op in moment)
             found += [[]] * physical
-            found[-1] = found[-1] + [
+            found[-1] += [
                 (op.qubits, _superoperator(op))
-                for op in gates
+                for op in moment
                 if not physical or len(op.qubits) == 2
             ]
-    by_kind = dict(zip(kinds, found))
-    return [by_kind[_kind(moment)] for moment in circuit[:-1]] + found[-1:]
+        readout = cirq.flatten_to_ops(self.noise.noisy_moments([measurement], qubits))
+        return [
+            *found,
+            [(op.qubits, _superoperator(op)) for op in readout if not cirq.is_measurement(op)],
+        ]
 
 
 def _superoperator(op: cirq.Operation) -> np.ndarray:

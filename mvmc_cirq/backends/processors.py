@@ -64,18 +64,20 @@ class VirtualProcessor(Processor):
     name: str
 
     def run(self, order: Order) -> tuple[Sequence[cirq.Result], None]:
-        generator, noise = np.random.default_rng(order.seed), noise_model(self.name)
+        generator, channels = np.random.default_rng(order.seed), virtual_noise(self.name)
         by_density, by_trajectories = virtual_seconds(order.circuit, order.repetitions)
-        sampler: cirq.Sampler = density.DensitySampler(noise, generator)
+        sampler: cirq.Sampler = density.DensitySampler(channels, generator)
         if by_trajectories < by_density:
-            sampler = qsimcirq.QSimSimulator(noise=noise, seed=int(generator.integers(2**31)))
+            sampler = qsimcirq.QSimSimulator(
+                noise=channels.noise, seed=int(generator.integers(2**31))
+            )
         return SamplerProcessor(sampler).run(order)
 
 
 @functools.cache
-def noise_model(name: str) -> cirq.NoiseModel:
+def virtual_noise(name: str) -> density.Channels:
     properties = cirq_google.engine.load_device_noise_properties(name)
-    return cirq_google.NoiseModelFromGoogleNoiseProperties(properties)
+    return density.Channels(cirq_google.NoiseModelFromGoogleNoiseProperties(properties))
 
 
 def virtual_seconds(circuit: cirq.AbstractCircuit, repetitions: int) -> tuple[float, float]:

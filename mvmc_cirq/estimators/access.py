@@ -8,7 +8,7 @@ import cirq
 import numpy as np
 
 from mvmc_cirq.errors import InputError
-from mvmc_cirq.estimators.paths import build_walk, path_codes
+from mvmc_cirq.estimators.paths import path_codes, walk_of
 from mvmc_cirq.gates import (
     DistributionOracle,
     Grid,
@@ -130,7 +130,7 @@ def table_access(target: Goal | PathTarget, kind: str, norm: float | None) -> Ac
     weights = tuple(term.weight if term else 0.0 for term in terms)
     # A reward that cannot vary is loaded as 0, and any scale serves that asks no more precision.
     return Access(
-        walk=build_walk(target.chain, target.reachable, labels),
+        walk=walk_of(target, labels),
         rewards=tuple(oracle(term) if term else None for term in terms),
         weights=weights,
         offset=np.where(varies, shift * sum(weights), target.low),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mvmc_cirq.estimators.encoding import Encoder, Encoding
-from mvmc_cirq.estimators.paths import build_walk, path_codes
+from mvmc_cirq.estimators.paths import path_codes, walk_of
 from mvmc_cirq.estimators.scaling import scale_tables
 from mvmc_cirq.gates import StatePreparation, TableRewardFlag
 from mvmc_cirq.problem.paths import PathTarget
@@ -17,7 +17,7 @@ def path_encoder(target: PathTarget) -> Encoder:
     scaled = scale_tables(
         [last.totals[:, probed]], [np.ones(len(probed))], spans, target.half_widths[probed]
     )
-    walk, steps = build_walk(target.chain, target.reachable), len(target.steps)
+    walk, steps = walk_of(target), len(target.steps)
     codes, size = path_codes(last.paths, target.reachable)
     rows: list[Any] = [None] * size
     for code, row in zip(codes, scaled.tables[0].tolist()):

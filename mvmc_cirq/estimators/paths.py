@@ -4,13 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mvmc_cirq.estimators.circuit_problem import CircuitTarget
 from mvmc_cirq.gates import TransitionOracle, Walk
 from mvmc_cirq.gates.base import bits_for
 from mvmc_cirq.problem.chain import Chain
 from mvmc_cirq.problem.limits import check_limit
-from mvmc_cirq.problem.target import Indices
+from mvmc_cirq.problem.target import ChainTarget, Indices
 
 _MOST_PATH_QUBITS = 22
+
+
+def walk_of(target: ChainTarget, labels: Sequence[Indices] | None = None) -> Walk:
+    """The walk over all of a target's steps."""
+    if isinstance(target, CircuitTarget):
+        return target.walk
+    return build_walk(target.chain, target.reachable, labels)
 
 
 def build_walk(

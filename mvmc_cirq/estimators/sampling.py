@@ -7,7 +7,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from mvmc_cirq.estimators.paths import build_walk
+from mvmc_cirq.estimators.paths import walk_of
 from mvmc_cirq.estimators.plan import KEY, Plan, Task, rounding_allowance
 from mvmc_cirq.gates.base import cut
 from mvmc_cirq.problem.target import ChainTarget
@@ -25,7 +25,7 @@ class SamplingPlan(Plan):
     def __init__(self, target: ChainTarget, groups: int) -> None:
         super().__init__(target, groups)
         self._spans = target.high - target.low
-        self._walk = build_walk(target.chain, target.reachable)
+        self._walk = walk_of(target)
         self.precision = float(
             (target.half_widths[self._spans > 0] / self._spans[self._spans > 0]).min()
         )

@@ -218,7 +218,7 @@ class Designer:
             offset=encoding.offset.tolist(),
             scale=encoding.scale.tolist(),
             experiments=experiments,
-            calibration=self.workshop.calibration(f"{name}-readout", deepest, 1000),
+            calibration=self.workshop.calibration(f"{name}-readout", deepest, 200),
         )
 
 

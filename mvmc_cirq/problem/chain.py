@@ -91,7 +91,7 @@ def build_chain(transitions: Any, start: Any, states: Any = None) -> Chain:
     for step, rows in enumerate(matrix.reshape(-1, *matrix.shape[-2:]), start=1):
         where = f"the matrix of step {step}" if matrix.ndim == 3 else "transitions"
         _normalise_rows(rows, names, where, counts)
-    return Chain(names, matrix, _start_distribution(start, names))
+    return Chain(names, matrix, start_distribution(start, names))
 
 
 def check_state_count(count: int) -> None:
@@ -117,6 +117,7 @@ def _check_shape(matrix: Floats, names: tuple[str, ...] | None) -> tuple[str, ..
 def _match_labels(
     table: LabelledTable, names: tuple[str, ...] | None
 ) -> tuple[tuple[str, ...], Floats]:
+    table = _with_rows_spelling(table)
     found = tuple(dict.fromkeys((*table.rows, *table.columns)))
     names = names or found
     check_state_count(len(names))
@@ -127,7 +128,6 @@ def _match_labels(
             "Use the table's labels, or leave states out."
         )
     rowless = [name for name in names if name not in set(table.rows)]
-    _check_spelling(rowless, table)
     for name in rowless:
         matrix[names.index(name), names.index(name)] = 1
     if rowless:
@@ -135,20 +135,36 @@ def _match_labels(
     return names, matrix
 
 
-def _check_spelling(rowless: Sequence[str], table: LabelledTable) -> None:
-    """Refuses labels that were probably meant to match, since a mismatch changes the chain."""
+def _with_rows_spelling(table: LabelledTable) -> LabelledTable:
+    """Gives a column its row's label where they differ only in case or spacing, and nothing else fits."""
+
+    def folded(name: str) -> str:
+        return "".join(name.casefold().split())
+
+    columnless = [name for name in table.rows if name not in set(table.columns)]
+    twins = {folded(name): name for name in columnless}
+    strays = [name for name in table.columns if name not in set(table.rows)]
+    renamed = {name: twins[folded(name)] for name in strays if folded(name) in twins}
+    if len(twins) < len(columnless) or len(set(renamed.values())) < len(renamed):
+        renamed = {}
+    if renamed:
+        notify(
+            f"The column {show_all(renamed)} is taken to be the row {show_all(renamed.values())}."
+        )
+    table = attrs.evolve(table, columns=tuple(renamed.get(name, name) for name in table.columns))
     if not set(table.rows) & set(table.columns) and len(table.rows) > 1:
         raise InputError(
             f"The table's rows ({show_all(table.rows)}) and columns ({show_all(table.columns)}) "
             "share no label. States are matched by label: use the same names for both."
         )
-    folded = {"".join(name.casefold().split()): name for name in table.rows}
-    for name in rowless:
-        if twin := folded.get("".join(name.casefold().split())):
+    spellings = {folded(name): name for name in table.rows}
+    for name in set(table.columns) - set(table.rows):
+        if twin := spellings.get(folded(name)):
             raise InputError(
                 f"The table has both {show(twin)} and {show(name)}, which differ only in case or "
                 "spacing. States are matched by label: spell them alike, or give each a row."
             )
+    return table
 
 
 def _normalise_rows(matrix: Floats, names: Sequence[str], where: str, counts: bool) -> None:
@@ -183,33 +199,33 @@ def _normalise_rows(matrix: Floats, names: Sequence[str], where: str, counts: bo
     matrix /= sums[:, None]
 
 
-def _start_distribution(start: Any, names: Sequence[str]) -> Floats:
+def start_distribution(start: Any, names: Sequence[str], what: str = "start") -> Floats:
     if isinstance(start, str | numbers.Integral):
         if str(start) not in names:
             raise unknown("start state", start, names)
         return np.array([float(name == str(start)) for name in names])
     if is_labelled(start):
-        probabilities = by_name(start, names, "start", "state", default=0)
+        probabilities = by_name(start, names, what, "state", default=0)
     else:
-        probabilities = as_array(start, "start")
+        probabilities = as_array(start, what)
     if probabilities.shape != (len(names),):
         raise InputError(
-            f"start is {describe_shape(probabilities)} but there are {len(names)} states. "
+            f"{what} is {describe_shape(probabilities)} but there are {len(names)} states. "
             "Give a state's name, or one probability for each state."
         )
     for i in np.flatnonzero(
         (probabilities < -_ROUNDING) | (probabilities > 1 + ROW_TOLERANCE)
     ).tolist():
         raise InputError(
-            f"start gives {show(names[i])} the probability {probabilities[i]:g}, which is not "
+            f"{what} gives {show(names[i])} the probability {probabilities[i]:g}, which is not "
             "between 0 and 1. Correct that entry."
         )
     probabilities = np.maximum(probabilities, 0)
     total = probabilities.sum()
     if abs(total - 1) > ROW_TOLERANCE + _ROUNDING:
         raise InputError(
-            f"start sums to {total:.6g}; it must sum to 1, within {ROW_TOLERANCE}. Correct it."
+            f"{what} sums to {total:.6g}; it must sum to 1, within {ROW_TOLERANCE}. Correct it."
         )
     if abs(total - 1) > _ROUNDING:
-        notify(f"Rescaled start, which summed to {total:.6g}.")
+        notify(f"{what} summed to {total:.6g}, and was rescaled.")
     return probabilities / total

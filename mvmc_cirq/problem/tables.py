@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mvmc_cirq.errors import InputError, notify, show
+from mvmc_cirq.errors import InputError, notify, show, show_all
 from mvmc_cirq.problem.cells import Row, is_blank, is_word, number
 from mvmc_cirq.problem.chain import ROW_TOLERANCE, LabelledTable, check_state_count
 from mvmc_cirq.problem.values import Floats, as_array, as_names
@@ -25,7 +25,7 @@ def transitions_from(grid: Sequence[Row], counts: bool) -> Any:
         counts |= bool(_words(rows[0].cells[columns[2]]) & _COUNT_WORDS)
         table = _long_table(rows, *columns, counts=counts)
     else:
-        table = _wide_table(rows, counts)
+        table = _wide_table(_labels_first(rows), counts)
     if counts:
         return {"counts": table}
     values = table.values if isinstance(table, LabelledTable) else table
@@ -115,6 +115,32 @@ def _long_table(
     for (a, b), size in moves.items():
         values[sources[a], targets[b]] = size
     return LabelledTable(tuple(sources), tuple(targets), as_array(values, "the table"))
+
+
+def _labels_first(rows: Sequence[Row]) -> Sequence[Row]:
+    """Moves the column of labels to the front, and leaves out columns of notes and a row of units."""
+    if len(rows) > 2 and _is_header(rows[0]) and not rows[1].cells[0] and not _is_data(rows[1]):
+        rows = [rows[0], *rows[2:]]
+    header, columns = rows[0].cells, list(zip(*(row.cells for row in rows[1:])))
+    states = {cell.casefold() for cell in header}
+    worded = [
+        k
+        for k, column in enumerate(columns)
+        if all(number(c) is None for c in column) and any(map(is_word, column))
+    ]
+    labels = max(worded, key=lambda k: len(states & {c.casefold() for c in columns[k]}), default=0)
+    if (
+        not _is_header(rows[0])
+        or not worded
+        or not states & {c.casefold() for c in columns[labels]}
+    ):
+        return rows
+    named = {cell.casefold() for cell in columns[labels]}
+    notes = [k for k in worded if k != labels and header[k].casefold() not in named]
+    if notes:
+        notify(f"The column {show_all(header[k] for k in notes)} holds text, and is left out.")
+    order = [labels, *(k for k in range(len(header)) if k != labels and k not in notes)]
+    return [Row(line, [cells[k] for k in order]) for line, cells in rows]
 
 
 def _wide_table(rows: Sequence[Row], counts: bool) -> LabelledTable | Floats:

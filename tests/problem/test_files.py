@@ -97,6 +97,8 @@ def test_a_file_past_the_limit(save, monkeypatch):
         "up,down\n0.9,0.1\n0.2,0.8",
         '"up","down"\n"up",0.9,0.1\n"down",0.2,0.8',
         "up,0.9,0.1\ndown,0.2,0.8",
+        "down,up,state\n0.1,0.9,up\n0.8,0.2,down",
+        "state,up,down\n,(%),(%)\nup,90,10\ndown,20,80",
         ",,up,down,\n,up,9/10,1e-1,\n,down, .2 ,0.8,",
         "up down\n0.9  0.1\n0.2  0.8",
         "from,to,probability\nup,up,.9\nup,down,.1\ndown,up,.2\ndown,down,.8",
@@ -144,10 +146,20 @@ def test_rows_and_columns_with_different_labels(save):
     }
 
 
-def test_a_column_of_totals_is_no_state(save):
-    path = save(",up,down,Total\nup,.9,.1,1\ndown,.2,.8,1", "table.csv")
-    with pytest.warns(Notice, match="'Total' holds sums"):
-        assert load_problem(path, start="up", horizon=1).states == ("up", "down")
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        (",up,down,Total\nup,.9,.1,1\ndown,.2,.8,1", "'Total' holds sums"),
+        (",up,down,note\nup,.9,.1,checked\ndown,.2,.8,", "'note' holds text"),
+        (",UP,Down\nup,.9,.1\ndown,.2,.8", "'UP', 'Down' is taken to be the row"),
+    ],
+)
+def test_what_is_assumed_gets_a_notice(save, text, notice):
+    with pytest.warns(Notice, match=notice):
+        problem = load_problem(save(text, "table.csv"), start="up", horizon=2)
+    assert dict(zip(problem.states, exact_value(problem))) == pytest.approx(
+        {"up": 0.83, "down": 0.17}
+    )
 
 
 def test_workbook(tmp_path):
@@ -168,7 +180,7 @@ def test_workbook(tmp_path):
         (",up,down\nup,0.9,x\ndown,0.2,0.8", "Line 2 holds 'x'"),
         (",up,down\nup,0.9,0.1\ndown,x,y", "Line 3 holds 'x'"),
         ("0.9,nan\n0.2,0.8", "Line 1 holds 'nan'"),
-        (",Up,down\nup,0.9,0.1\ndown,0.2,0.8", "only in case"),
+        ("from,to,p\nup,up,.9\nup,Up,.1", "only in case"),
         (",a,b\nup,0.9,0.1\ndown,0.2,0.8", "share no label"),
         (",up,up\nup,0.9,0.1\ndown,0.2,0.8", "'up' 2 times"),
         ("up,down,off\n0.9,0.1,0\n0.2,0.8,0", "2 rows of 3"),

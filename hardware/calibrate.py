@@ -1,0 +1,30 @@
+"""Measures the readout errors of a processor's qubits, and prints them beside its calibration.
+
+Usage: python hardware/calibrate.py [PROCESSOR [PROJECT]]. Without a project it is the virtual one.
+"""
+
+import sys
+
+import cirq
+import cirq_google
+
+name, project = [*sys.argv[1:], *("weber", "")[len(sys.argv) - 1 :]]
+if project:
+    engine = cirq_google.get_engine(project)
+else:
+    engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(  # type: ignore[assignment]
+        name, simulator_class=cirq.DensityMatrixSimulator, seed=1
+    )
+processor = engine.get_processor(name)
+calibration = processor.get_current_calibration()
+if calibration is None:
+    sys.exit(f"{name} has no calibration.")
+stated = [calibration[f"single_qubit_{metric}_error"] for metric in ("p00", "p11")]
+
+print(f"{'qubit':10} misread 0: measured, stated    misread 1: measured, stated")
+for (qubit,) in sorted(stated[0])[:6]:
+    found = cirq.estimate_single_qubit_readout_errors(
+        processor.get_sampler(), qubits=[qubit], repetitions=20_000
+    )  # type: ignore[list-item]
+    measured = found.zero_state_errors[qubit], found.one_state_errors[qubit]  # type: ignore[index]
+    print(f"{qubit!s:10}", *(f"{m:19.4f} {s[qubit,][0]:7.4f}   " for m, s in zip(measured, stated)))

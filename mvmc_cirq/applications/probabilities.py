@@ -1,0 +1,53 @@
+"""Probability vectors, and their products with a matrix."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from mvmc_cirq.api.options import RunOptions
+from mvmc_cirq.api.result import Result
+from mvmc_cirq.applications.bounds import estimate_with_bound
+from mvmc_cirq.applications.states import any_state
+from mvmc_cirq.errors import InputError
+from mvmc_cirq.estimators.circuit_problem import CircuitProblem
+from mvmc_cirq.problem import limits
+from mvmc_cirq.problem.values import as_array, describe_shape
+
+
+def probabilities(state: Any, **options: Unpack[RunOptions]) -> Result:
+    """Every outcome's probability. They are bounded in ℓ1, so all cost about what one does.
+
+    Args:
+        state: A circuit, whose big-endian basis states are the outcomes; or their probabilities.
+    """
+    oracle = any_state(state)
+    count = oracle.shape[1]
+    limits.check_limit("The number of outcomes", count, limits.REWARDS // 2, "Use `matrix_vector`.")
+    names = tuple(map(str, range(count)))
+    problem = CircuitProblem(
+        state=oracle,
+        table=np.eye(count),
+        names=names,
+        name="probabilities",
+        definition="P(outcome)",
+    )
+    return estimate_with_bound(problem, options)
+
+
+def matrix_vector(matrix: Any, state: Any, **options: Unpack[RunOptions]) -> Result:
+    """A p, for a matrix A with a column for each outcome of `state`, which is as for `probabilities`."""
+    oracle, table = any_state(state), as_array(matrix, "matrix")
+    if table.ndim != 2 or table.shape[1] != oracle.shape[1] or not table.size:
+        raise InputError(
+            f"matrix is {describe_shape(table)}. Give it a column for each of the "
+            f"{oracle.shape[1]} outcomes."
+        )
+    names = tuple(f"(A p)[{k}]" for k in range(len(table)))
+    problem = CircuitProblem(
+        state=oracle,
+        table=table.T,
+        names=names,
+        name="A p",
+        definition="A p, with p the outcomes' probabilities",
+    )
+    return estimate_with_bound(problem, options)
