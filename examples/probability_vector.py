@@ -1,4 +1,4 @@
-"""A circuit's outcome probabilities, and a dense matrix times them, where sampling is the cheaper."""
+"""A circuit's outcome probabilities, and a dense matrix times them."""
 
 import cirq
 import numpy as np

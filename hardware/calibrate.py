@@ -22,9 +22,9 @@ if calibration is None:
 stated = [calibration[f"single_qubit_{metric}_error"] for metric in ("p00", "p11")]
 
 print(f"{'qubit':10} misread 0: measured, stated    misread 1: measured, stated")
-for (qubit,) in sorted(stated[0])[:6]:
+for qubit in sorted(calibration.key_to_qubit(key) for key in stated[0])[:6]:
     found = cirq.estimate_single_qubit_readout_errors(
         processor.get_sampler(), qubits=[qubit], repetitions=20_000
-    )  # type: ignore[list-item]
-    measured = found.zero_state_errors[qubit], found.one_state_errors[qubit]  # type: ignore[index]
+    )
+    measured = found.zero_state_errors[qubit], found.one_state_errors[qubit]
     print(f"{qubit!s:10}", *(f"{m:19.4f} {s[qubit,][0]:7.4f}   " for m, s in zip(measured, stated)))

@@ -20,7 +20,9 @@ from mvmc_cirq.noisy.design import Design
 from mvmc_cirq.noisy.planning import Designer, Proposal
 from mvmc_cirq.problem.bounds import Goal
 
-BATCHES = 21
+BATCHES = (
+    33  # The fewest for which a burst in 15% of them stays outside every order statistic used.
+)
 _FLAG_ERROR_SHARE = 0.01
 _MOST_SINGLY = 8
 
@@ -47,7 +49,8 @@ def design_for(request: Request, device: Device, backend: str) -> Design:
     )
     parts = best.build()
     predicted = ", ".join(
-        f"{p.estimator} {p.excess:.2g} in {batches * p.shots:,} shots"
+        f"{p.estimator}{f' in {p.sets} sets' * (p.sets > 1)} {p.excess:.2g} "
+        f"with {batches * p.shots:,} shots"
         for p in proposals
         if p.excess < math.inf
     )

@@ -30,7 +30,7 @@ def estimate(problem: Any, **options: Unpack[RunOptions]) -> Result:
         estimator: "ramsey", "fourier", "sampling", or "auto" to choose by the count of calls.
         split: Estimate the rewards in this many sets, which takes fewer qubits.
         groups: Repeat the experiment this often and report the median. By default 1, or
-            21 batches on a noisy backend.
+            33 batches on a noisy backend.
         backend: "qsim", "subspace", "unitary", or "auto" for qsim where it takes seconds.
             With noise: "qvm", "engine", a processor of an Engine, or any `cirq.Sampler`.
         device: "willow_pink" (the default), "weber", "rainbow", a device specification file or a

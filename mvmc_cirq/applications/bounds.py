@@ -21,7 +21,7 @@ def estimate_with_bound(problem: Any, options: Mapping[str, Any]) -> Result:
 
 
 def bound_of(request: Request) -> dict[str, Any]:
-    """The largest norms of a path's totals, and the fewest noiseless calls, quantum and classical."""
+    """The largest norms of a path's totals, and the fewest calls, quantum and classical."""
     totals = cast(PathTarget, request.target).steps[-1].totals
     norms = {q: float(np.linalg.norm(totals, float(q), axis=1).max()) for q in ("1", "2", "inf")}
     planner = Planner(request.with_options(route="fused", oracle=None, groups=1))

@@ -80,7 +80,7 @@ class DecisionProcess:
         return cls(transitions, rewards, start)
 
     def under_policy(self, logits: Any, horizon: int | str, discount: float = 1.0) -> Problem:
-        """The process whose value is E[Σ_t discount^t r(s_t, a_t)] under the softmax of `logits`."""
+        """The problem of E[Σ_t discount^t r(s_t, a_t)] under the softmax of `logits`."""
         rewards = {"return": np.r_[self.rewards.ravel(), 0]}
         return Problem(
             **self._chain(self._policy(logits)), rewards=rewards, horizon=horizon, discount=discount
@@ -111,7 +111,7 @@ def policy_gradient(
     discount: float = 1.0,
     **options: Unpack[RunOptions],
 ) -> Result:
-    """The derivative of `process.under_policy`'s value by each logit, in the order of `logits.ravel()`.
+    """The derivative of `process.under_policy`'s value by each of `logits.ravel()`.
 
     Step t earns r(s_t, a_t) Σ_{k ≤ t} ∇ log π(a_k | s_k), so its bound grows with t.
     """

@@ -35,7 +35,7 @@ def probabilities(state: Any, **options: Unpack[RunOptions]) -> Result:
 
 
 def matrix_vector(matrix: Any, state: Any, **options: Unpack[RunOptions]) -> Result:
-    """A p, for a matrix A with a column for each outcome of `state`, which is as for `probabilities`."""
+    """A p, where A has a column for each of the `probabilities` p of `state`."""
     oracle, table = any_state(state), as_array(matrix, "matrix")
     if table.ndim != 2 or table.shape[1] != oracle.shape[1] or not table.size:
         raise InputError(

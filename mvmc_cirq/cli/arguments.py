@@ -98,7 +98,7 @@ method_options = _together(
     click.option(
         "--groups",
         type=int,
-        help="Repeat this often and report the median.  [default: 1, or 21 with noise]",
+        help="Repeat this often and report the median.  [default: 1, or 33 with noise]",
     ),
     _choice("backend", "What runs the circuits: auto takes qsim where it needs only seconds."),
     click.option(

@@ -23,7 +23,7 @@ class CircuitProblem:
 
 @attrs.frozen(eq=False, kw_only=True)
 class CircuitTarget(PathTarget):
-    """Its chain only names the states: the probabilities are in `walk`, where nothing reads them."""
+    """Its chain only names the states. The probabilities are in `walk`, and are never read."""
 
     walk: Walk
 

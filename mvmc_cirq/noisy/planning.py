@@ -29,6 +29,7 @@ from mvmc_cirq.statistics.batches import rank
 TIMES = 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0
 MOST_SHOTS = 100_000  # Of one experiment in one batch.
 _LEVEL_RATIO = 4
+_LEAST_SOUND = 0.1
 _TWIRLS, _COARSE_TWIRLS, _COARSE_SHOTS = 24, 4, 24
 _HOPELESS_GATES = 400  # In one preparation: at today's errors not even the first level survives.
 
@@ -41,6 +42,7 @@ class Proposal:
     shots: int
     excess: float
     build: Callable[[], list[Part]]
+    sets: int = 1
 
 
 @attrs.frozen(eq=False)
@@ -102,7 +104,11 @@ class Designer:
         ladders = [self._ladder(k, *entry) for k, entry in enumerate(sets)]
         shots, excess = sum(one.shots for one in ladders), max(one.excess for one in ladders)
         return Proposal(
-            "ramsey", shots, excess, lambda: [part for one in ladders for part in one.build()]
+            "ramsey",
+            shots,
+            excess,
+            lambda: [part for one in ladders for part in one.build()],
+            len(sets),
         )
 
     def _ladder(
@@ -190,6 +196,12 @@ class Designer:
                 "survives that. Use ramsey or sampling."
             )
         (compiled,) = self.workshop.compile([(plan.circuit(task), task.core)])
+        if (sound := self._sound(compiled)) < _LEAST_SOUND:
+            raise InputError(
+                f"By the calibration only {sound:.1%} of the fourier circuit's shots have no "
+                "error, "
+                "which is too few to narrow an interval. Use ramsey or sampling."
+            )
         error = sum(factor.error for factor in factors_of(task.core)) * len(factors_of(task.core))
         readings = [
             Reading(

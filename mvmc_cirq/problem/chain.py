@@ -136,7 +136,7 @@ def _match_labels(
 
 
 def _with_rows_spelling(table: LabelledTable) -> LabelledTable:
-    """Gives a column its row's label where they differ only in case or spacing, and nothing else fits."""
+    """Gives an unmatched column the row label that differs from it only in case or spacing."""
 
     def folded(name: str) -> str:
         return "".join(name.casefold().split())

@@ -52,6 +52,8 @@ def _without_surroundings(grid: Sequence[Row]) -> list[Row]:
             first = next(j for j in data if j > i)
     if first and _filled(rows[first - 1]) >= min(2, width):
         first -= 1
+        if first and _is_units(rows[first]) and _is_header(rows[first - 1]):
+            first -= 1
     while last + 1 < len(rows) and _filled(rows[last + 1]) >= max(width, 3):
         last += 1  # As wide as the table, so a spoilt row and not a footnote.
     rows = rows[first : last + 1]
@@ -70,6 +72,11 @@ def _is_data(row: Row) -> bool:
 
 def _is_header(row: Row) -> bool:
     return _filled(row) > 1 and not _is_data(row)
+
+
+def _is_units(row: Row) -> bool:
+    """No label, and the same text under every heading, such as (%)."""
+    return not row.cells[0] and not _is_data(row) and len(set(row.cells) - {""}) == 1
 
 
 def _words(cell: str) -> set[str]:
@@ -118,8 +125,8 @@ def _long_table(
 
 
 def _labels_first(rows: Sequence[Row]) -> Sequence[Row]:
-    """Moves the column of labels to the front, and leaves out columns of notes and a row of units."""
-    if len(rows) > 2 and _is_header(rows[0]) and not rows[1].cells[0] and not _is_data(rows[1]):
+    """Moves the labels to the first column, and leaves out notes and a row of units."""
+    if len(rows) > 2 and _is_header(rows[0]) and _is_units(rows[1]):
         rows = [rows[0], *rows[2:]]
     header, columns = rows[0].cells, list(zip(*(row.cells for row in rows[1:])))
     states = {cell.casefold() for cell in header}

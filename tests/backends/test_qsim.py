@@ -4,7 +4,7 @@ import pytest
 import qsimcirq
 
 from mvmc_cirq import compile_problem, exact_value
-from mvmc_cirq.backends import qsim
+from mvmc_cirq.backends import qsim, state_vector
 from mvmc_cirq.backends.outcomes import draw_all
 from mvmc_cirq.compiler import flatten
 from mvmc_cirq.estimators.plan import ROUNDING
@@ -44,3 +44,16 @@ def test_single_precision_uses_under_half_of_its_allowance(name, device):
     values = (exact_value(model(name)) - encoding.offset) / encoding.scale
     ideal = np.exp(-1j * (rate * values + x_task.details["axis"]))
     assert np.abs(np.angle((found[0] + 1j * found[1]) @ signs / ideal)).max() < rate * ROUNDING / 2
+
+
+@pytest.mark.parametrize("device", ["willow_pink", "weber"])
+def test_regrouping_and_relabelling_keep_the_distribution(device, monkeypatch):
+    """They are for wide states, and are turned on here for a narrow one."""
+    job = compile_problem(model("land_of_oz"), epsilon="9%", estimator="ramsey", device=device)
+    circuits, regroupings = list(job.circuits.values())[-2:], []
+    plain, regrouped = dict(qsim.distributions(circuits)), state_vector.regrouped
+    monkeypatch.setattr(state_vector, "_WIDE", 1)
+    monkeypatch.setattr(state_vector, "regrouped", lambda g: regroupings.append(1) or regrouped(g))
+    for k, found in qsim.distributions(circuits):
+        np.testing.assert_allclose(found, plain[k], atol=2e-5)
+    assert regroupings

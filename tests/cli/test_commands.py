@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -167,3 +168,29 @@ def test_long_work_shows_progress_on_standard_error(monkeypatch):
     result = run("estimate", MACHINE, "--epsilon", "5%", "--json")
     assert "Compiling: 100%" in result.stderr and "Simulating: 100%" in result.stderr
     assert json.loads(result.stdout)["target_met"]
+
+
+def test_resources_as_a_table_json_and_csv():
+    counted = json.loads(run("resources", MACHINE, "--json").stdout)
+    ran = json.loads(run("estimate", MACHINE, "--json").stdout)
+    assert ran["cost"].items() <= counted["cost"].items()
+    rows = list(csv.DictReader(run("resources", MACHINE, "--csv").stdout.splitlines()))
+    assert [row["method"] for row in rows] == [row["method"] for row in counted["comparison"]]
+    assert f"{counted['cost']['preparations']:,}" in run("resources", MACHINE).stdout
+
+
+def test_resources_from_sizes_and_symbols():
+    sizes = "resources", "--horizon", 20, "--oracle", "phase", "--epsilon", 0.01, "--json"
+    few, many = (json.loads(run(*sizes, "--rewards", d).stdout)["cost"] for d in (10, 1000))
+    assert many["reward_calls"] > 50 * few["reward_calls"]
+    assert "d" in json.loads(run(*sizes, "--rewards", "d").stdout)["cost"]["reward_calls"]
+
+
+def test_set_and_sweep():
+    path = EXAMPLES / "machine_parameters.json"
+    swept = run("estimate", path, "--sweep", "fail=0.1:0.3:2", "--seed", 0, "--json")
+    for result, fail in zip(json.loads(swept.stdout)["sweep"], (0.1, 0.3), strict=True):
+        value = json.loads(run("exact", path, "--set", f"fail={fail}", "--json").stdout)["value"]
+        assert result["parameters"] == pytest.approx({"fail": fail})
+        assert np.all(np.less_equal(result["low"], value) & np.less_equal(value, result["high"]))
+    assert run("exact", path, "--set", "fail=0.6").exit_code == 2

@@ -120,7 +120,7 @@ def test_our_density_matrices_are_those_of_googles_virtual_machine(target):
     engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(
         target[0], cirq.DensityMatrixSimulator
     )
-    noise = engine.get_processor(target[0])._sampler.noise
+    noise = engine.get_processor(target[0])._sampler._sampler.noise
     for resolver, law in zip(resolvers, found):
         noisy = cirq.resolve_parameters(order.circuit, resolver).unfreeze().with_noise(noise)
         channels_only = cirq.Circuit(

@@ -1,11 +1,14 @@
 """Whether the intervals hold on Google's noise models, and under worse."""
 
 import cirq
+import cirq_google
 import numpy as np
 import pytest
+import qsimcirq
 
 from mvmc_cirq import InputError, PathProblem, estimate, exact_value
 from mvmc_cirq.backends import density, processors
+from mvmc_cirq.compiler.device import load_device
 from mvmc_cirq.statistics import readout
 from mvmc_cirq.statistics.batches import median_interval, narrowed
 from tests.support import covers, model, small_problem
@@ -129,22 +132,51 @@ def test_bits_and_rewards_keep_their_order(problem):
     assert covers(result, exact_value(problem)) and result.target_met
 
 
+class Misreading(cirq.Sampler):
+    """Perfect gates, and a readout that turns 1 into 0 in one shot of 25."""
+
+    def run_sweep(self, program, params, repetitions=1):
+        seed = abs(hash(tuple(params[0].param_dict.values()))) % 2**31
+        results = qsimcirq.QSimSimulator(seed=seed).run_sweep(program, params, repetitions)
+        rng = np.random.default_rng(seed)
+        bits = (r.measurements["m"] for r in results)
+        return [
+            cirq.ResultDict(params=r.params, measurements={"m": b * (rng.random(b.shape) > 0.04)})
+            for r, b in zip(results, bits)
+        ]
+
+
 def test_fourier_is_corrected_too():
     problem = small_problem(horizon=1, weights="final", discount=1)
-    result = estimate(problem, backend="qvm", estimator="fourier", epsilon=0.125, seed=0)
-    assert covers(result, [0.1]) and result.noise["raw"] != result.estimate.tolist()
-    assert abs(result.estimate[0] - 0.1) < 0.05 and result.noise["contrast"][0] > 0.3
+    options = {"estimator": "fourier", "epsilon": 0.125, "seed": 0, "groups": 11}
+    device = load_device("willow_pink")
+    metrics = {
+        name: {qubits: [0.04 * ("p11" in name)] for qubits in device.calibration[name]}
+        for name in device.calibration
+    }
+    processor = cirq_google.engine.SimulatedLocalProcessor(
+        processor_id="perfect_gates",
+        sampler=Misreading(),
+        device=device.grid,
+        calibrations={0: cirq_google.Calibration(metrics=metrics)},
+    )
+    result = estimate(problem, backend=processor, **options)
+    assert covers(result, [0.1]) and result.target_met and result.noise["contrast"][0] > 0.97
+    plain = estimate(problem, backend=processor, mitigation=False, **options)
+    assert plain.noise["contrast"][0] < 0.95
+    with pytest.raises(InputError, match="too few to narrow"):
+        estimate(problem, backend="qvm", **options)
 
 
 @pytest.mark.parametrize("estimator", ["ramsey", "sampling"])
 def test_a_burst_moves_the_plain_mean_out_of_the_interval_and_not_the_estimate(estimator):
-    options = {"estimator": estimator, "epsilon": 0.012, "seed": 0, "groups": 20}
+    options = {"estimator": estimator, "epsilon": 0.012, "seed": 0}
     clean = Tampered()
     estimate(model("machine_two_steps"), backend=clean, **options)
-    burst = range(8 * clean.jobs // 20, 11 * clean.jobs // 20)
+    burst = range(12 * clean.jobs // 33, 17 * clean.jobs // 33)  # Five batches of 33.
 
     def spoil(job, bits):
-        """The first qubit reads as its opposite in the runs of the circuits, and not in the calibration."""
+        """One qubit reads as its opposite."""
         return (
             bits ^ np.eye(bits.shape[1], dtype=np.uint8)[-(estimator == "sampling")]
             if job in burst

@@ -2,12 +2,14 @@
 
 import functools
 import json
+import shutil
 import subprocess
 import sys
 import time
 
 import cirq
 import cirq_google
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from google.auth.exceptions import DefaultCredentialsError
@@ -250,3 +252,14 @@ def test_damage_is_named(tmp_path):
             resume(tmp_path)
     with pytest.raises(InputError, match="no run.json"):
         resume(tmp_path / "jobs")
+
+
+def test_a_folder_of_format_one_opens_whole(tmp_path):
+    """It was written by `mvmc estimate --out`, less Google's calibration. Never write it anew."""
+    shutil.copytree(ROOT / "tests/noisy/format_1", tmp_path / "run")
+    result = resume(tmp_path / "run")
+    assert covers(result, [0.83, 0.17]) and np.all(result.high - result.low < 0.2)
+    assert contents(tmp_path / "run").keys() == {
+        tmp_path / "run" / path.relative_to(ROOT / "tests/noisy/format_1")
+        for path in contents(ROOT / "tests/noisy/format_1")
+    }
