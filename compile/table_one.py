@@ -13,6 +13,10 @@ SETTINGS = ("exact_depth", "cumulative_depth", "path_independent")
 BASE = {"epsilon": 1e-50, "rewards": 10**14, "horizon": 16}
 FURTHER = {"epsilon": 1e-55, "rewards": 10**16, "horizon": 48}
 
+# One shot cannot be shown to miss as seldom as 1e16 rewards need, so the fused route takes a
+# median.
+GROUPS = {"paper": 1, "fused": 15}
+
 
 def fitted(route: str, kind: str, setting: str, p: float, q: float) -> dict[str, np.ndarray]:
     """The three exponents, for the reward oracle `kind` and for the transition oracle."""
@@ -28,6 +32,7 @@ def fitted(route: str, kind: str, setting: str, p: float, q: float) -> dict[str,
             route=route,
             estimator="fourier",
             amplify="always",
+            groups=GROUPS[route],
             compare=False,
         ).cost
         return np.log([float(cost["reward_calls"]), float(cost["transition_calls"])])

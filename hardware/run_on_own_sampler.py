@@ -8,7 +8,7 @@ import mvmc_cirq
 from mvmc_cirq.compiler import flatten
 
 problem = mvmc_cirq.load_problem(Path(__file__).parents[1] / "examples/machine_two_steps.json")
-job = mvmc_cirq.compile_problem(problem, epsilon=0.04, device="weber", seed=1)
+job = mvmc_cirq.compile_problem(problem, epsilon=0.04, estimator="ramsey", device="weber", seed=1)
 
 engine = cirq_google.engine.create_noiseless_virtual_engine_from_latest_templates()
 sampler = engine.get_sampler("weber")

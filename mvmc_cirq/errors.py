@@ -53,3 +53,9 @@ def unknown(kind: str, value: Any, known: Iterable[str]) -> InputError:
     return InputError(
         f"Unknown {kind} {show(value)}.{guess} Use one of {show_all(by_folded.values())}."
     )
+
+
+def check_limit(what: str, value: float, limit: float, remedy: str) -> None:
+    if value > limit:
+        shown = f"{value:,}" if value < 1e15 else "above 1e15"
+        raise LimitError(f"{what} is {shown}, and the limit is {limit:,}. {remedy}")

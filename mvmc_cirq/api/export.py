@@ -12,8 +12,7 @@ import cirq
 from mvmc_cirq.api.options import check_output_folder
 from mvmc_cirq.compiler import flatten
 from mvmc_cirq.compiler.qasm import to_qasm
-from mvmc_cirq.errors import InputError
-from mvmc_cirq.problem.limits import check_limit
+from mvmc_cirq.errors import InputError, check_limit
 from mvmc_cirq.resources.calls import two_qubit_gates
 
 MOST_FLAT_GATES = 2_000_000

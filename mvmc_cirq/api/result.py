@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from mvmc_cirq.api import report
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.problem.classical import samples_needed
 from mvmc_cirq.problem.target import Target
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.intervals import Intervals
 
 if TYPE_CHECKING:

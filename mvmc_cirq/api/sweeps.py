@@ -14,12 +14,11 @@ from mvmc_cirq.api.options import Options, RunOptions
 from mvmc_cirq.api.progress import stage
 from mvmc_cirq.api.result import Result
 from mvmc_cirq.api.setup import Setup
-from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.errors import InputError, check_limit, show
 from mvmc_cirq.estimators.plan import Plan
 from mvmc_cirq.estimators.probes import EncodedPlan
 from mvmc_cirq.estimators.symbolic_encoding import SymbolicEncoder
 from mvmc_cirq.problem.bounds import set_goal
-from mvmc_cirq.problem.limits import check_limit
 from mvmc_cirq.problem.parametric import ParametricProblem, symbolic_tables
 
 MOST_POINTS = 10_000

@@ -9,10 +9,10 @@ from mvmc_cirq.api.options import RunOptions
 from mvmc_cirq.api.result import Result
 from mvmc_cirq.applications.bounds import estimate_with_bound
 from mvmc_cirq.applications.states import MOST_QUBITS, any_state
-from mvmc_cirq.errors import InputError
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, check_limit
 from mvmc_cirq.estimators.circuit_problem import CircuitProblem
-from mvmc_cirq.problem.limits import check_limit
-from mvmc_cirq.problem.values import Floats, as_array, describe_shape
+from mvmc_cirq.problem.values import as_array, describe_shape
 
 
 def boltzmann_updates(

@@ -8,7 +8,7 @@ from mvmc_cirq.api.options import RunOptions
 from mvmc_cirq.api.result import Result
 from mvmc_cirq.applications.bounds import estimate_with_bound
 from mvmc_cirq.applications.states import any_state
-from mvmc_cirq.errors import InputError
+from mvmc_cirq.errors import InputError, check_limit
 from mvmc_cirq.estimators.circuit_problem import CircuitProblem
 from mvmc_cirq.problem import limits
 from mvmc_cirq.problem.values import as_array, describe_shape
@@ -22,7 +22,7 @@ def probabilities(state: Any, **options: Unpack[RunOptions]) -> Result:
     """
     oracle = any_state(state)
     count = oracle.shape[1]
-    limits.check_limit("The number of outcomes", count, limits.REWARDS // 2, "Use `matrix_vector`.")
+    check_limit("The number of outcomes", count, limits.REWARDS // 2, "Use `matrix_vector`.")
     names = tuple(map(str, range(count)))
     problem = CircuitProblem(
         state=oracle,

@@ -5,10 +5,9 @@ from typing import Any
 
 import cirq
 
-from mvmc_cirq.errors import InputError, show_all
+from mvmc_cirq.errors import InputError, check_limit, show_all
 from mvmc_cirq.gates import TransitionOracle
 from mvmc_cirq.problem.chain import start_distribution
-from mvmc_cirq.problem.limits import check_limit
 from mvmc_cirq.problem.values import as_array
 
 MOST_QUBITS = 14  # The rewards are tabulated on every basis state.

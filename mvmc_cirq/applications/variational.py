@@ -13,8 +13,9 @@ from mvmc_cirq.api.result import Result
 from mvmc_cirq.api.targets import make_request
 from mvmc_cirq.applications.bounds import bound_of
 from mvmc_cirq.applications.observables import Observables, observables_problem
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, show_all
-from mvmc_cirq.problem.values import Floats, as_number
+from mvmc_cirq.problem.values import as_number
 
 
 class VariationalCircuit:

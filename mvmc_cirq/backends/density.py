@@ -54,7 +54,8 @@ class DensitySampler(cirq.Sampler):
 
 
 def _kind(moment: cirq.Moment) -> frozenset[Any]:
-    return frozenset(op.qubits if len(op.qubits) == 1 else op for op in moment)
+    """The order of a pair counts: symmetric gates compare equal, but their noise differs."""
+    return frozenset((op.qubits, op.gate if len(op.qubits) == 2 else None) for op in moment)
 
 
 class Channels:

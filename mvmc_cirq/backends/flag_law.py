@@ -12,6 +12,7 @@ import attrs
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.backends.operators import gate_operators
 from mvmc_cirq.compiler.blocks import unroll
 from mvmc_cirq.compiler.lowering import Lowering
@@ -22,7 +23,6 @@ from mvmc_cirq.gates.box_flags import DrawnRewardFlag, ProbeFlag
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.gates.reward_flag import RewardFlag, TableRewardFlag
 from mvmc_cirq.gates.select import Select
-from mvmc_cirq.problem.values import Floats
 
 _SELECTING = TableRewardFlag, DrawnRewardFlag, ProbeFlag
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from mvmc_cirq.compiler.blocks import Block, Call
 from mvmc_cirq.compiler.runs import Run, merge
-from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.problem.limits import check_limit
+from mvmc_cirq.errors import InputError, check_limit, show
 
 MOST_ENTRIES_LOG2 = 26
 

@@ -13,6 +13,7 @@ import cirq
 import networkx as nx
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.backends.flag_law import Oracles
 from mvmc_cirq.backends.operators import Operators, gate_operators
 from mvmc_cirq.backends.outcomes import draw, marginal, to_bits
@@ -21,7 +22,6 @@ from mvmc_cirq.compiler.lowering import Lowering
 from mvmc_cirq.gates import FusedPhaseOracle, Walk
 from mvmc_cirq.gates.fused import PhaseProduct, factors_of
 from mvmc_cirq.gates.signal import SignalRotation, equatorial_rotation
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.counts import Counts
 
 _MOST_LISTED_QUBITS, _MOST_LISTED_DEGREE, _MOST_LISTED_WORK = 14, 20_000, 3e7

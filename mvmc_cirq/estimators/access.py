@@ -7,6 +7,7 @@ import attrs
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.estimators.paths import path_codes, walk_of
 from mvmc_cirq.gates import (
@@ -24,7 +25,6 @@ from mvmc_cirq.gates.reward_oracles import RewardAccess
 from mvmc_cirq.problem.bounds import Goal
 from mvmc_cirq.problem.paths import PathTarget
 from mvmc_cirq.problem.target import Indices
-from mvmc_cirq.problem.values import Floats
 
 ORACLES: dict[str, Any] = {
     "phase": PhaseOracle,

@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.gates import TransitionOracle, Walk
 from mvmc_cirq.problem.accuracy import Accuracy
 from mvmc_cirq.problem.chain import Chain
 from mvmc_cirq.problem.paths import PathTarget, Prefixes
-from mvmc_cirq.problem.values import Floats
 
 
 @attrs.frozen(eq=False, kw_only=True)

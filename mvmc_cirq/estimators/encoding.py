@@ -6,10 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.gates import FusedPhaseOracle, Gate, StatePreparation
 from mvmc_cirq.gates.fused import PhaseProduct
 from mvmc_cirq.problem.target import Indices, Target
-from mvmc_cirq.problem.values import Floats
 
 COARSEST = 0.125  # Of a total's range. A looser epsilon would leave its estimate meaningless.
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, LimitError
 from mvmc_cirq.estimators.encoding import Encoder
 from mvmc_cirq.estimators.plan import Task, rounding_allowance
 from mvmc_cirq.estimators.probes import EncodedPlan, inverse_fourier
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.problem.target import Target
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.counts import Counts
 from mvmc_cirq.statistics.ladder import Level, unwrap
 from mvmc_cirq.statistics.window import best_window
@@ -44,7 +44,7 @@ class FourierPlan(EncodedPlan):
         )
         if not bits:
             raise LimitError(
-                f"No window keeps a miss below {tail:.2g}. Lower the confidence, or use ramsey."
+                f"No window keeps a miss below {tail:.2g}. Use more groups, or a lower confidence."
             )
         self._window, self._margin = best_window(bits, tail)
         self._adopt(encoding := encoder(bits, share), bits)

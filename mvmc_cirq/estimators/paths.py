@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mvmc_cirq.errors import check_limit
 from mvmc_cirq.estimators.circuit_problem import CircuitTarget
 from mvmc_cirq.gates import TransitionOracle, Walk
 from mvmc_cirq.gates.base import bits_for
 from mvmc_cirq.problem.chain import Chain
-from mvmc_cirq.problem.limits import check_limit
 from mvmc_cirq.problem.target import ChainTarget, Indices
 
 _MOST_PATH_QUBITS = 22

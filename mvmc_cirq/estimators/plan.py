@@ -8,9 +8,9 @@ import attrs
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.gates import Gate
 from mvmc_cirq.problem.target import Target
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.counts import Counts
 from mvmc_cirq.statistics.intervals import Intervals, settle
 from mvmc_cirq.statistics.median import group_failure, median_of_groups

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.estimators.encoding import Encoder
 from mvmc_cirq.estimators.plan import Task, rounding_allowance
 from mvmc_cirq.estimators.probes import EncodedPlan
 from mvmc_cirq.gates import Gate
 from mvmc_cirq.problem.target import Target
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.counts import Counts
 from mvmc_cirq.statistics.ladder import Ladder, Level, unwrap
 

@@ -7,11 +7,11 @@ from typing import Any
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.estimators.paths import walk_of
 from mvmc_cirq.estimators.plan import KEY, Plan, Task, rounding_allowance
 from mvmc_cirq.gates.base import cut
 from mvmc_cirq.problem.target import ChainTarget
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics import hoeffding
 from mvmc_cirq.statistics.counts import Counts
 

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from scipy import optimize, sparse
 
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import check_limit
 from mvmc_cirq.estimators.encoding import COARSEST
-from mvmc_cirq.problem.limits import check_limit
-from mvmc_cirq.problem.values import Floats
 
 _MOST_ENTRIES_TO_OPTIMISE = 20_000
 _MOST_TABLE_ENTRIES = 2**22

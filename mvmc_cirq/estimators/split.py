@@ -7,12 +7,13 @@ import attrs
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.estimators.plan import Plan, Task
 from mvmc_cirq.problem.accuracy import Accuracy
 from mvmc_cirq.problem.bounds import Goal
 from mvmc_cirq.problem.rewards import Rewards
 from mvmc_cirq.problem.target import Indices
-from mvmc_cirq.problem.values import Floats, replaced
+from mvmc_cirq.problem.values import replaced
 from mvmc_cirq.statistics.counts import Counts
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.estimators.encoding import COARSEST, Encoding
 from mvmc_cirq.estimators.paths import build_walk
 from mvmc_cirq.estimators.scaling import best_centre
@@ -16,7 +17,6 @@ from mvmc_cirq.problem.chain import Chain
 from mvmc_cirq.problem.model import Problem, step_weights
 from mvmc_cirq.problem.parametric import SymbolicTables
 from mvmc_cirq.problem.target import Target
-from mvmc_cirq.problem.values import Floats
 
 
 class SymbolicEncoder:

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.estimators.encoding import Encoder, Encoding
 from mvmc_cirq.estimators.paths import build_walk
 from mvmc_cirq.estimators.scaling import scale_tables
@@ -13,7 +14,6 @@ from mvmc_cirq.gates import StatePreparation, TableRewardFlag
 from mvmc_cirq.gates.base import bits_for
 from mvmc_cirq.problem.bounds import Goal
 from mvmc_cirq.problem.target import Indices
-from mvmc_cirq.problem.values import Floats
 
 
 @attrs.frozen(eq=False)

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, check_limit, show
 from mvmc_cirq.polynomials.polynomial import Value
-from mvmc_cirq.problem.limits import check_limit
-from mvmc_cirq.problem.values import Floats, as_rotation
+from mvmc_cirq.problem.values import as_rotation
 
 _MOST_LISTED_QUBITS = 20
 _MOST_CORNER_DIMENSIONS = 14

@@ -8,11 +8,10 @@ from typing import Any, Self
 import attrs
 import cirq
 
-from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.errors import InputError, check_limit, show
 from mvmc_cirq.gates.base import Gate, Qubits, as_tuple, bits_for
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.gates.table import Table, as_table, check_distributions, width
-from mvmc_cirq.problem.limits import check_limit
 
 
 def _optional_table(values: Any) -> Table | None:

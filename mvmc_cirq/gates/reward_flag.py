@@ -10,12 +10,12 @@ import attrs
 import cirq
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
 from mvmc_cirq.gates.loader import DistributionLoader
 from mvmc_cirq.gates.select import Select
 from mvmc_cirq.gates.table import ROUNDING, Table, as_table, entries, width
-from mvmc_cirq.problem.values import Floats
 
 
 class RewardFlag(Gate):

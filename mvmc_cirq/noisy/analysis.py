@@ -9,11 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, notify
 from mvmc_cirq.noisy import bias
 from mvmc_cirq.noisy.collection import JobRecord, Point
 from mvmc_cirq.noisy.design import Design, Experiment, Part, Reading
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics import readout
 from mvmc_cirq.statistics.batches import Interval, median_interval, narrowed
 from mvmc_cirq.statistics.counts import Counts

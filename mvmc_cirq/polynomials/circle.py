@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, show
 from mvmc_cirq.polynomials.polynomial import (
     Complexes,
@@ -18,7 +19,6 @@ from mvmc_cirq.polynomials.polynomial import (
     check_error,
     check_solvable,
 )
-from mvmc_cirq.problem.values import Floats
 
 
 class CirclePolynomial(Value, abc.ABC):

@@ -7,7 +7,8 @@ import attrs
 import numpy as np
 from scipy import fft
 
-from mvmc_cirq.errors import InputError, LimitError
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, LimitError, check_limit
 from mvmc_cirq.polynomials import fourier
 from mvmc_cirq.polynomials.polynomial import (
     Complexes,
@@ -16,8 +17,6 @@ from mvmc_cirq.polynomials.polynomial import (
     check_error,
     check_solvable,
 )
-from mvmc_cirq.problem.limits import check_limit
-from mvmc_cirq.problem.values import Floats
 
 MOST_DEGREE = 2**20
 _LARGEST_GRID = 2**24

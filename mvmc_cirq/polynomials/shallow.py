@@ -11,12 +11,13 @@ import attrs
 import numpy as np
 from scipy import optimize
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import LimitError
-from mvmc_cirq.problem.values import Floats
 
 ERROR = 0.03
 LONGEST_TIME = 24.0
 _STARTS, _LENGTHS_TRIED = 4, 12
+_PHASE_WEIGHTS = 2, 4, 10
 
 
 @attrs.frozen
@@ -45,28 +46,39 @@ def shallow_phases(time: float) -> ShallowPhases:
         check = np.cos(np.linspace(0, np.pi, 60 * rounds))
         for _ in range(_STARTS):
             angles = _fit(generator.uniform(-np.pi, np.pi, 2 * rounds), means, time)
-            ratio = _amplitudes(angles, check)[0] * np.exp(-1j * time * check)
-            if np.abs(ratio - 1).max() <= ERROR:
-                flag, work = angles[::2].tolist(), angles[1::2].tolist()
-                return ShallowPhases(
-                    tuple(flag), tuple(work), 1.01 * float(np.ptp(np.angle(ratio)))
-                )
+            if _errors(angles, check, time)[0] > ERROR:
+                continue
+            # Only the phase biases a reading, so trade modulus for it while the error allows.
+            trials = [angles, *(_fit(angles, means, time, weight) for weight in _PHASE_WEIGHTS)]
+            allowed = [trial for trial in trials if _errors(trial, check, time)[0] <= ERROR]
+            best = min(allowed, key=lambda trial: _errors(trial, check, time)[1])
+            return ShallowPhases(
+                tuple(best[::2].tolist()), tuple(best[1::2].tolist()), _errors(best, check, time)[1]
+            )
     raise LimitError(
         f"No shallow sequence was found for the time {time:g}. Give one up to {LONGEST_TIME:g}."
     )
 
 
-def _fit(start: Floats, means: Floats, time: float) -> Floats:
-    wanted = np.exp(1j * time * means)
+def _errors(angles: Floats, means: Floats, time: float) -> tuple[float, float]:
+    """The largest error in the amplitude, and a bound on the spread of that in its phase."""
+    ratio = _amplitudes(angles, means)[0] * np.exp(-1j * time * means)
+    return float(np.abs(ratio - 1).max()), 1.01 * float(np.ptp(np.angle(ratio)))
 
-    def residuals(angles: Floats) -> Floats:
-        return (_amplitudes(angles, means)[0] - wanted).view(float)
 
-    def jacobian(angles: Floats) -> Floats:
-        return np.ascontiguousarray(_amplitudes(angles, means)[1]).view(float).T
+def _fit(start: Floats, means: Floats, time: float, phase_weight: float = 1) -> Floats:
+    unturn = np.exp(-1j * time * means)
 
+    def parts(ratio: np.ndarray) -> Floats:
+        return np.concatenate([ratio.real, phase_weight * ratio.imag], axis=-1)
+
+    # Not method="lm": SciPy's MINPACK gives different last bits from one call to the next.
     return optimize.least_squares(
-        residuals, start, jacobian, method="lm", ftol=1e-3, max_nfev=150
+        lambda angles: parts(_amplitudes(angles, means)[0] * unturn - 1),
+        start,
+        lambda angles: parts(_amplitudes(angles, means)[1] * unturn).T,
+        ftol=1e-3,
+        max_nfev=150,
     ).x
 
 

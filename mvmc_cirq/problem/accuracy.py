@@ -7,9 +7,10 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, LimitError, show, unknown
 from mvmc_cirq.problem import limits
-from mvmc_cirq.problem.values import Floats, as_names, as_number
+from mvmc_cirq.problem.values import as_names, as_number
 
 Epsilon = float | str | Mapping[str, float | str]
 

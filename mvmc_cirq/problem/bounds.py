@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import LimitError, show
 from mvmc_cirq.problem import limits
 from mvmc_cirq.problem.accuracy import Accuracy
@@ -16,7 +17,6 @@ from mvmc_cirq.problem.chain import Chain
 from mvmc_cirq.problem.model import Problem, check_problem, earning_states, step_factors
 from mvmc_cirq.problem.rewards import Rewards
 from mvmc_cirq.problem.target import TAIL_SHARE, ChainTarget, Indices
-from mvmc_cirq.problem.values import Floats
 
 _PATH_SEARCH_WORK = 1e8
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from mvmc_cirq.errors import InputError, notify, show
+from mvmc_cirq.errors import InputError, check_limit, notify, show
 from mvmc_cirq.problem import limits
 
 
@@ -96,7 +96,7 @@ def read_sheet(data: bytes) -> list[Row]:
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
         limit = _WORKBOOK_EXPANSION * limits.FILE_BYTES
-        limits.check_limit("The unpacked size in bytes", unpacked, limit, "Save the table as CSV.")
+        check_limit("The unpacked size in bytes", unpacked, limit, "Save the table as CSV.")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
     except InputError:
@@ -126,7 +126,7 @@ def _trim(rows: Iterable[Row]) -> list[Row]:
     kept, count = [], 0
     for row in rows:
         count += len(row.cells)
-        limits.check_limit("The number of cells", count, limits.TABLE_ENTRIES, "Merge states.")
+        check_limit("The number of cells", count, limits.TABLE_ENTRIES, "Merge states.")
         while row.cells and not row.cells[-1]:
             row.cells.pop()
         if row.cells:

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvmc_cirq.errors import InputError, notify, show, show_all, unknown
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, check_limit, notify, show, show_all, unknown
 from mvmc_cirq.problem import limits
 from mvmc_cirq.problem.values import (
-    Floats,
     as_array,
     as_names,
     by_name,
@@ -95,7 +95,7 @@ def build_chain(transitions: Any, start: Any, states: Any = None) -> Chain:
 
 
 def check_state_count(count: int) -> None:
-    limits.check_limit("The number of states", count, limits.STATES, "Merge states.")
+    check_limit("The number of states", count, limits.STATES, "Merge states.")
 
 
 def _check_shape(matrix: Floats, names: tuple[str, ...] | None) -> tuple[str, ...]:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mvmc_cirq.problem.limits import check_limit
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import check_limit
 from mvmc_cirq.problem.target import ChainTarget, Indices, Target
-from mvmc_cirq.problem.values import Floats
 
 MOST_STEPS = 10**10
 _BATCH_ENTRIES = 2**22

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.problem.model import Problem, check_problem, earning_states, step_factors
 from mvmc_cirq.problem.paths import PathProblem, tabulate
-from mvmc_cirq.problem.values import Floats
 
 
 def exact_value(problem: Problem | PathProblem) -> Floats:

@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from mvmc_cirq.errors import InputError, notify, show, show_all, unknown
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, check_limit, notify, show, show_all, unknown
 from mvmc_cirq.problem import limits
 from mvmc_cirq.problem.chain import Chain, build_chain
 from mvmc_cirq.problem.rewards import Rewards, build_rewards
 from mvmc_cirq.problem.values import (
-    Floats,
     as_array,
     as_number,
     by_name,
@@ -178,7 +178,7 @@ def as_horizon(horizon: Any) -> float:
         raise rule from None
     if steps < 0 or not steps.is_integer():
         raise rule
-    limits.check_limit("The horizon", int(steps), limits.HORIZON, "Use longer steps, or 'inf'.")
+    check_limit("The horizon", int(steps), limits.HORIZON, "Use longer steps, or 'inf'.")
     return int(steps)
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, check_limit, show
 from mvmc_cirq.problem.accuracy import Accuracy
 from mvmc_cirq.problem.chain import Chain, build_chain
-from mvmc_cirq.problem.limits import check_limit
 from mvmc_cirq.problem.model import as_discount, as_horizon, fit_steps
 from mvmc_cirq.problem.target import TAIL_SHARE, ChainTarget, Indices, discounted_cut
-from mvmc_cirq.problem.values import Floats, as_array, as_names, as_number, describe_shape
+from mvmc_cirq.problem.values import as_array, as_names, as_number, describe_shape
 
 MOST_PATHS = 2**18
 

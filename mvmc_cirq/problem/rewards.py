@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from mvmc_cirq.errors import InputError, LimitError, show, unknown
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, LimitError, check_limit, show, unknown
 from mvmc_cirq.problem import limits
 from mvmc_cirq.problem.chain import LabelledTable
 from mvmc_cirq.problem.values import (
-    Floats,
     as_array,
     as_names,
     by_name,
@@ -66,7 +66,7 @@ def build_rewards(rewards: Any, states: Sequence[str]) -> Rewards:
     names = as_names(list(rewards.keys()), "rewards")
     if not names:
         raise InputError('rewards is empty. Give at least one, or write "occupancy".')
-    limits.check_limit("The number of rewards", len(names), limits.REWARDS, "Split the problem.")
+    check_limit("The number of rewards", len(names), limits.REWARDS, "Split the problem.")
     in_state, on_move = np.zeros((count, len(names))), None
     for j, (name, (_, value)) in enumerate(zip(names, rewards.items())):
         table = _one_reward(value, states, f"rewards[{show(name)}]")
@@ -75,7 +75,7 @@ def build_rewards(rewards: Any, states: Sequence[str]) -> Rewards:
             continue
         if on_move is None:
             size, remedy = count**2 * len(names), "Ask for fewer rewards at a time."
-            limits.check_limit("States² × rewards", size, limits.TABLE_ENTRIES, remedy)
+            check_limit("States² × rewards", size, limits.TABLE_ENTRIES, remedy)
             on_move = np.zeros((count, count, len(names)))
         on_move[:, :, j] = table
     return Rewards(names, in_state, on_move)

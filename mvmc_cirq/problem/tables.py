@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, notify, show, show_all
 from mvmc_cirq.problem.cells import Row, is_blank, is_word, number
 from mvmc_cirq.problem.chain import ROW_TOLERANCE, LabelledTable, check_state_count
-from mvmc_cirq.problem.values import Floats, as_array, as_names
+from mvmc_cirq.problem.values import as_array, as_names
 
 _SOURCE_WORDS = {"from", "source", "src", "origin", "current"}
 _TARGET_WORDS = {"to", "target", "dst", "dest", "destination", "next"}

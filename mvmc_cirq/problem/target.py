@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import check_limit
 from mvmc_cirq.problem.accuracy import Accuracy
 from mvmc_cirq.problem.chain import Chain
-from mvmc_cirq.problem.limits import HORIZON, check_limit
-from mvmc_cirq.problem.values import Floats
+from mvmc_cirq.problem.limits import HORIZON
 
 Indices = NDArray[np.intp]
 

@@ -4,7 +4,7 @@ import codecs
 import unicodedata
 from pathlib import Path
 
-from mvmc_cirq.errors import InputError, notify, show
+from mvmc_cirq.errors import InputError, check_limit, notify, show
 from mvmc_cirq.problem import limits
 
 _MARKS = (
@@ -26,7 +26,7 @@ def read_bytes(path: Path) -> bytes:
     if len(data) > limits.FILE_BYTES:
         size = max(len(data), path.stat().st_size)
         remedy = "Build so large a problem in Python."
-        limits.check_limit(f"The size of {str(path)!r} in bytes", size, limits.FILE_BYTES, remedy)
+        check_limit(f"The size of {str(path)!r} in bytes", size, limits.FILE_BYTES, remedy)
     return data
 
 

@@ -8,12 +8,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mvmc_cirq.errors import InputError, show, unknown
+from mvmc_cirq.arrays import Floats
+from mvmc_cirq.errors import InputError, check_limit, show, unknown
 from mvmc_cirq.problem import limits
 
-Floats = NDArray[np.float64]
 _Value = TypeVar("_Value")
 
 
@@ -47,7 +46,7 @@ def as_array(value: Any, what: str) -> Floats:
 
 def _check_size(shape: Sequence[int], what: str) -> None:
     remedy = "Merge states, or use fewer steps."
-    limits.check_limit(f"The size of {what}", math.prod(shape), limits.TABLE_ENTRIES, remedy)
+    check_limit(f"The size of {what}", math.prod(shape), limits.TABLE_ENTRIES, remedy)
 
 
 def _from_nested(value: Any, what: str, depth: int) -> Floats:

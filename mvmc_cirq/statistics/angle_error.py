@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mvmc_cirq.problem.values import Floats
+from mvmc_cirq.arrays import Floats
 
 _BINS = 4096
 _COARSE = 16

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from mvmc_cirq.problem.values import Floats
+from mvmc_cirq.arrays import Floats
 
 SPOILT_SHARE = 0.15
 Interval = tuple[float, float]

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.problem.values import Floats
 
 
 @attrs.frozen(eq=False)

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.problem.target import Target
-from mvmc_cirq.problem.values import Floats
 
 _ARITHMETIC = 1e-13  # Of a total's size: the rounding in the sums that give offsets and bounds.
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import LimitError
-from mvmc_cirq.problem.values import Floats
 from mvmc_cirq.statistics.angle_error import AngleError, angle_error
 
 _SHOTS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 31, 37, 44, 52, 62, 74)

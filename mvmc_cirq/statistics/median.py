@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from mvmc_cirq.problem.values import Floats
+from mvmc_cirq.arrays import Floats
 
 
 def group_failure(failure: float, groups: int) -> float:

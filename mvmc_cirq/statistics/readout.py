@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.errors import InputError
-from mvmc_cirq.problem.values import Floats
 
 LEAST_VISIBILITY = 0.2  # The determinant of a confusion matrix, below which it is not inverted.
 

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 from scipy import optimize, signal
 
-from mvmc_cirq.problem.values import Floats
+from mvmc_cirq.arrays import Floats
 
 _EXTRA_BITS = 4  # Beyond the shaped ones, a finer grid changes the law only by _FINER_GRID.
 _FINER_GRID = 1.002

@@ -47,7 +47,10 @@ def test_black_boxes_with_a_rotation(kind):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("estimator", ["ramsey", "fourier"])
 def test_a_table_as_a_black_box(kind, estimator):
-    result = estimate(model("machine"), epsilon="5%", oracle=kind, estimator=estimator, **SURE)
+    backend = "qsim" if estimator == "ramsey" else "subspace"
+    result = estimate(
+        model("machine"), epsilon="5%", oracle=kind, estimator=estimator, backend=backend, **SURE
+    )
     assert covers(result, KNOWN_VALUES["machine"]) and result.target_met
 
 

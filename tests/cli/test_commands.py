@@ -37,7 +37,15 @@ def test_the_built_in_example():
 
 def test_the_json_contract():
     result = json.loads(
-        run("estimate", MACHINE, "--epsilon", "cost=40,uptime=0.2", "--json").stdout
+        run(
+            "estimate",
+            MACHINE,
+            "--epsilon",
+            "cost=40,uptime=0.2",
+            "--estimator",
+            "ramsey",
+            "--json",
+        ).stdout
     )
     assert result["format"] == 1 and result["rewards"] == ["cost", "uptime"]
     assert (result["epsilon"], result["confidence"], result["target_met"]) == (

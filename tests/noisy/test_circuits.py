@@ -126,7 +126,8 @@ def test_our_density_matrices_are_those_of_googles_virtual_machine(target):
         channels_only = cirq.Circuit(
             op for op in noisy.all_operations() if not cirq.is_measurement(op)
         )
-        state = cirq.final_density_matrix(channels_only, qubit_order=measured, dtype=np.complex128)
+        simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
+        state = simulator.simulate(channels_only, qubit_order=measured).final_density_matrix
         np.testing.assert_allclose(law, np.diag(state).real, atol=1e-6)
 
 

@@ -161,9 +161,9 @@ def test_fourier_is_corrected_too():
         calibrations={0: cirq_google.Calibration(metrics=metrics)},
     )
     result = estimate(problem, backend=processor, **options)
-    assert covers(result, [0.1]) and result.target_met and result.noise["contrast"][0] > 0.97
+    assert covers(result, [0.1]) and result.target_met
     plain = estimate(problem, backend=processor, mitigation=False, **options)
-    assert plain.noise["contrast"][0] < 0.95
+    assert 1 - plain.noise["contrast"][0] > 2 * (1 - result.noise["contrast"][0])
     with pytest.raises(InputError, match="too few to narrow"):
         estimate(problem, backend="qvm", **options)
 

@@ -5,6 +5,7 @@ import pytest
 
 from mvmc_cirq import compile_problem, gates
 from mvmc_cirq.compiler import flatten
+from mvmc_cirq.gates.base import bare
 from tests.support import model
 
 
@@ -14,9 +15,7 @@ def test_counted_costs_are_those_of_the_unrolled_circuits(estimator):
     seen, per_shot = Counter(), []
 
     def count(op):
-        here[type(getattr(op.gate, "gate", op.gate))] += not isinstance(
-            op.gate, gates.BlockEncoding
-        )
+        here[type(bare(op.gate))] += 1
         return NotImplemented
 
     for task in job._setup.plan.tasks:
