@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import cirq
 import cirq_google
 import numpy as np
+from scipy import linalg
 
 from mvmc_cirq.compiler import sycamore
 from mvmc_cirq.compiler.device import GATESETS
 from mvmc_cirq.compiler.runs import IDENTITY, Layers, layered_product
 
-_TOLERANCE = 1e-7
+_TOLERANCE, _ROUNDING = 1e-7, 1e-12
+_PAULIS = np.array([cirq.unitary(pauli) for pauli in (cirq.X, cirq.Y, cirq.Z)])
 _A, _B = cirq.LineQubit.range(2)
 
 
@@ -24,12 +26,36 @@ def synthesise(matrix: np.ndarray, gateset: str) -> Layers:
 @functools.lru_cache(maxsize=4096)
 def _synthesise(entries: bytes, gateset: str) -> Layers:
     matrix = np.frombuffer(entries, dtype=complex).reshape(4, 4)
+    gate = cirq.unitary(GATESETS[gateset])
+
+    def error(layers: Layers) -> float:
+        return float(np.abs(_residual(layers, gate, matrix)).max())
+
     for layers in _candidates(matrix, gateset):
-        product = layered_product(layers, cirq.unitary(GATESETS[gateset]))
-        overlap = np.vdot(product, matrix) / 4
-        if np.abs(product * overlap - matrix).max() < _TOLERANCE:
+        if (found := error(layers)) < _ROUNDING:
             return layers
+        if found < _TOLERANCE:
+            return min(layers, _polished(layers, gate, matrix), key=error)
     raise ArithmeticError(f"No {gateset} circuit was found for the unitary {matrix!r}.")
+
+
+def _residual(layers: Layers, gate: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    product = layered_product(layers, gate)
+    return (product * np.vdot(product, matrix) / 4 - matrix).ravel().view(float)
+
+
+def _polished(layers: Layers, gate: np.ndarray, matrix: np.ndarray) -> Layers:
+    """One Newton step. Closed forms lose half their digits at special gates, which often recur."""
+
+    def turned(angles: np.ndarray) -> Layers:
+        turns = linalg.expm(1j * np.tensordot(angles.reshape(-1, 2, 3), _PAULIS, 1))
+        return [tuple(turn @ np.array(pair)) for turn, pair in zip(turns, layers)]
+
+    slopes = [
+        (_residual(turned(step), gate, matrix) - _residual(turned(-step), gate, matrix)) / 2e-5
+        for step in 1e-5 * np.eye(6 * len(layers))
+    ]
+    return turned(np.linalg.lstsq(np.transpose(slopes), -_residual(layers, gate, matrix), 1e-4)[0])
 
 
 def _candidates(matrix: np.ndarray, gateset: str) -> Iterator[Layers]:

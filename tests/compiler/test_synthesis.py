@@ -48,6 +48,17 @@ def test_gate_counts(gate, counts):
     assert tuple(native_count(cirq.unitary(gate), gateset) for gateset in GATESETS) == counts
 
 
+@pytest.mark.parametrize("gateset", GATESETS)
+@pytest.mark.parametrize("gate", [cirq.CZ, cirq.SWAP, cirq.ISWAP, cirq.CZ**0.3])
+def test_special_gates_keep_all_their_digits(gate, gateset):
+    for seed in range(8):
+        a, b = (cirq.testing.random_unitary(2, random_state=2 * seed + k) for k in (0, 1))
+        matrix = np.kron(a, b) @ cirq.unitary(gate) @ np.kron(b, a)
+        circuit = to_native(cirq.Circuit(cirq.MatrixGate(matrix).on(A, B)), gateset=gateset)
+        found = circuit.unitary(qubit_order=[A, B])
+        assert np.abs(found * np.vdot(found, matrix) / 4 - matrix).max() < 1e-11
+
+
 @given(*[special.map(lambda x: 4 * x) | strategies.floats(-7, 7)] * 4)
 def test_one_qubit_gates(a, b, c, phase):
     matrix = cirq.Circuit(cirq.rz(a)(A), cirq.ry(b)(A), cirq.rz(c)(A)).unitary() * np.exp(
