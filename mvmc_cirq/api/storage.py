@@ -85,6 +85,5 @@ def new_run_name() -> str:
 def damaged(path: Path, reason: Any) -> InputError:
     return InputError(
         f"{str(path)!r} is damaged: {show(str(reason))}. Restore it. A file under jobs/ may "
-        "instead "
-        "be removed, to get that job again."
+        "instead be removed, to get that job again."
     )

@@ -78,9 +78,8 @@ def _checked(weights: Any, biases: Any, data: Any) -> tuple[Floats, Floats, Floa
         or couplings.diagonal().any()
     ):
         raise InputError(
-            f"weights is {describe_shape(couplings)} and biases is {describe_shape(fields)}. "
-            "Give a "
-            "symmetric matrix with a zero diagonal, and a bias for each of its rows."
+            f"weights is {describe_shape(couplings)} and biases is {describe_shape(fields)}. Give "
+            "a symmetric matrix with a zero diagonal, and a bias for each of its rows."
         )
     if (
         examples.ndim != 2

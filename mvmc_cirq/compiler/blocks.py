@@ -99,13 +99,20 @@ def split_measurements(block: Block) -> tuple[Block, list[cirq.Operation]]:
             touched: set[object] = set(step.block.qubits()) if step.block not in used else set()
             used.add(step.block)
         else:
-            touched = {*step.qubits, *cirq.measurement_keys_touched(step)}
+            touched = {*resources_held(step)}
         if _is_measurement(step) and not touched & used:
             terminal.append(step)
         else:
             body.append(step)
         used |= touched
     return Block(body[::-1]), terminal[::-1]
+
+
+def resources_held(op: cirq.Operation) -> tuple[object, ...]:
+    """The qubits and measurement keys that fix an operation's place in the order."""
+    if type(op) is cirq.GateOperation and not isinstance(op.gate, cirq.MeasurementGate):
+        return op.qubits
+    return *op.qubits, *cirq.measurement_keys_touched(op)
 
 
 def _is_measurement(step: cirq.Operation | Call) -> bool:

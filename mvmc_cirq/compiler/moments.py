@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import cirq
 
-from mvmc_cirq.compiler.blocks import Block, split_measurements, unroll
+from mvmc_cirq.compiler.blocks import Block, resources_held, split_measurements, unroll
 from mvmc_cirq.compiler.native import phased_xz
 
 
@@ -18,23 +18,27 @@ def flat_layers(block: Block) -> list[list[cirq.Operation]]:
     `PhasedXZGate`s that meet at the edges of blocks are merged.
     """
     body, measurements = split_measurements(block)
-    moments: defaultdict[int, dict[tuple[cirq.Qid, ...], cirq.Operation]] = defaultdict(dict)
-    free: defaultdict[object, int] = defaultdict(int)  # The first free moment of a qubit or a key.
+    moments: defaultdict[int, dict[tuple[int, ...], cirq.Operation]] = defaultdict(dict)
+    free: defaultdict[int, int] = defaultdict(int)  # The first free moment of a qubit or a key.
+    # Qubits are slow to hash, so each operation's are numbered once.
+    numbers: dict[object, int] = {}
+    known: dict[int, tuple[tuple[int, ...], int, cirq.Operation]] = {}
     merger = _Merger()
     for op in unroll(body):
-        qubits = op.qubits
-        plain = type(op) is cirq.GateOperation and not isinstance(op.gate, cirq.MeasurementGate)
-        held = qubits if plain else (*qubits, *cirq.measurement_keys_touched(op))
-        time = max([free[item] for item in held], default=0)
-        if len(qubits) == 1 and (last := moments[time - 1].get(qubits)) and merger.can(last, op):
-            del moments[time - 1][qubits]
+        if id(op) not in known:
+            held = tuple(numbers.setdefault(item, len(numbers)) for item in resources_held(op))
+            known[id(op)] = held, len(op.qubits), op
+        held, width, _ = known[id(op)]
+        time = max(map(free.__getitem__, held), default=0)
+        if width == 1 and (last := moments[time - 1].get(held)) and merger.can(last, op):
+            del moments[time - 1][held]
             if product := merger.product(last, op):
-                moments[time - 1][qubits] = product
+                moments[time - 1][held] = product
             else:
-                free[qubits[0]] -= 1
+                free[held[0]] -= 1
             continue
-        time += (time + (len(qubits) == 2)) % 2
-        moments[time][qubits] = op
+        time += (time + (width == 2)) % 2
+        moments[time][held] = op
         for item in held:
             free[item] = time + 1
     layers = [list(moments[time].values()) for time in sorted(moments)] + [measurements]

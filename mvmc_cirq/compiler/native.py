@@ -1,6 +1,7 @@
 """Rewrites lowered blocks in PhasedXZ and one two-qubit gate. Global phase is dropped."""
 
 import cmath
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -21,6 +22,9 @@ class GoingNative:
         check_gateset(gateset)
         self._gateset = gateset
         self._blocks: dict[tuple[Block, bool], Block] = {}
+        # Making an operation takes longer than all the arithmetic, and most of them recur.
+        self._single = functools.cache(_single)
+        self._pair = functools.cache(GATESETS[gateset].on)
 
     def __call__(self, block: Block, inverted: bool = False) -> Block:
         if (block, inverted) not in self._blocks:
@@ -34,13 +38,12 @@ class GoingNative:
         return self._blocks[block, inverted]
 
     def _stretch(self, operations: Sequence[cirq.Operation]) -> Iterator[cirq.Operation]:
-        gate = GATESETS[self._gateset]
         owed: dict[cirq.Qid, np.ndarray] = {}
 
         def settle(qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
             for qubit in qubits:
-                if one := phased_xz(owed.pop(qubit, IDENTITY)):
-                    yield one.on(qubit)
+                if one := self._single(owed.pop(qubit, IDENTITY).tobytes(), qubit):
+                    yield one
 
         for run in merge(operations):
             if not isinstance(run, Run):
@@ -54,7 +57,7 @@ class GoingNative:
             ):
                 if k:
                     yield from settle(run.qubits)
-                    yield gate.on(*run.qubits)
+                    yield self._pair(*run.qubits)
                 for qubit, matrix in zip(run.qubits, layer):
                     owed[qubit] = matrix @ owed.get(qubit, IDENTITY)
         yield from settle(list(owed))
@@ -67,6 +70,11 @@ class GoingNative:
             yield from (part.with_classical_controls(*op.classical_controls) for part in parts)
         elif op.qubits:
             yield _symbolic_phased_xz(op.gate).on(*op.qubits) if op.gate else op
+
+
+def _single(entries: bytes, qubit: cirq.Qid) -> cirq.Operation | None:
+    gate = phased_xz(np.frombuffer(entries, dtype=complex).reshape(2, 2))
+    return gate.on(qubit) if gate else None
 
 
 def phased_xz(matrix: np.ndarray) -> cirq.PhasedXZGate | None:

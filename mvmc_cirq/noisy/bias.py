@@ -5,12 +5,10 @@ from collections.abc import Sequence
 
 ASSUMPTIONS = (
     "Gates are no worse than the calibration says, and a shot that an error hits may give "
-    "anything. "
-    "Twirling leaves no coherent CZ error; for other gates, and untwirled, the calibration "
-    "bounds it. "
-    "Readout errors are independent between qubits, and steady within a batch. "
-    "A batch falls on either side of its mean with equal chance, and at most 15% of them are "
-    "spoilt."
+    "anything. Twirling leaves no coherent CZ error; for other gates, and untwirled, the "
+    "calibration bounds it. Readout errors are independent between qubits, and steady within a "
+    "batch. A batch falls on either side of its mean with equal chance, and at most 15% of them "
+    "are spoilt."
 )
 
 

@@ -199,8 +199,7 @@ class Designer:
         if (sound := self._sound(compiled)) < _LEAST_SOUND:
             raise InputError(
                 f"By the calibration only {sound:.1%} of the fourier circuit's shots have no "
-                "error, "
-                "which is too few to narrow an interval. Use ramsey or sampling."
+                "error, which is too few to narrow an interval. Use ramsey or sampling."
             )
         error = sum(factor.error for factor in factors_of(task.core)) * len(factors_of(task.core))
         readings = [

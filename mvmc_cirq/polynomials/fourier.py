@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import lapack
 
 from mvmc_cirq.polynomials.polynomial import Complexes
 
-_STRIP_DIRECTLY = 96
+_STRIP_DIRECTLY = 192
 
 
 def forward(sequence: Complexes) -> tuple[Complexes, Complexes]:
@@ -26,16 +27,18 @@ def forward(sequence: Complexes) -> tuple[Complexes, Complexes]:
     return upper[0, : len(sequence)], lower[0, : len(sequence)]
 
 
-def complete(upper: Complexes, grid: int) -> Complexes:
-    """The `lower` with no root in the unit disc, by Weiss's method on `grid` points.
+def complete(upper: Complexes, grid: int) -> tuple[Complexes, float]:
+    """The `lower` with no root in the unit disc, by Weiss's method on `grid` points; and its error.
 
-    Its logarithm is analytic in the disc, so it follows from its real part on the circle.
+    Its logarithm is analytic in the disc, so it follows from its real part on the circle. The
+    error is the norm of as many coefficients past the degree, which a fine grid leaves at 0.
     """
     values = fft.fft(upper, grid)
     log_modulus = 0.5 * np.log(np.maximum(1 - values.real**2 - values.imag**2, 1e-300))
     series = fft.ihfft(log_modulus)[: grid // 2]
     series[1:] *= 2
-    return fft.ifft(np.exp(fft.fft(series, grid)))[: len(upper)]
+    lower = fft.ifft(np.exp(fft.fft(series, grid)))
+    return lower[: len(upper)], float(np.linalg.norm(lower[len(upper) : 2 * len(upper)]))
 
 
 def inverse(upper: Complexes, lower: Complexes) -> Complexes:
@@ -66,12 +69,11 @@ def _strip(upper: Complexes, lower: Complexes) -> tuple[Complexes, tuple[Complex
     rows[0, :size], rows[1, :size] = upper, lower
     rows[0, 2 * size] = rows[1, 3 * size] = 1
     sequence = np.empty(size, dtype=complex)
+    top, bottom = rows
     for k in range(size):
-        top, bottom = rows[0, k:], rows[1, : 4 * size - k]  # The offset divides the top by z.
-        term = sequence[k] = complex(top[0]) / complex(bottom[0])
-        change = term * bottom
-        bottom += term.conjugate() * top
-        top -= change
+        term = sequence[k] = top.item(k) / bottom.item(0)
+        # In place, top -= term · bottom and bottom += conj(term) · top. The offset divides by z.
+        lapack.zrot(top, bottom, 1.0, -term, 4 * size - k, k, 1, 0, 1, True, True)
     scale = np.prod(1 / np.sqrt(1 + np.abs(sequence) ** 2))
     return sequence, (-scale * rows[0, 3 * size :], scale * rows[0, 2 * size : 3 * size])
 

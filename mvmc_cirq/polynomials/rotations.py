@@ -47,21 +47,31 @@ def solve_rotations(coefficients: Any, error: float = 1e-6) -> Rotations:
     target, error = np.array(as_coefficients(coefficients)), check_error(error)
     check_degree(len(target) - 1)
     check_solvable(error)
-    grid = max(256, 2 ** math.ceil(math.log2(8 * len(target))))
-    while grid <= _LARGEST_GRID:
+    wanted, finest = max(256.0, 8 * len(target)), False
+    while not finest:
+        grid, finest = _fast_grid(min(wanted, _LARGEST_GRID)), wanted >= _LARGEST_GRID
         peak = check_bounded(target, error, grid)
         # The completion takes log(1 - |p|²), so a polynomial that touches 1 is moved off it.
         upper = target * min(1, (1 - error / 2) / max(peak, 0.5))
-        sequence = fourier.inverse(upper, fourier.complete(upper, grid))
+        lower, aliased = fourier.complete(upper, grid)
+        if aliased > error and not finest:
+            # Aliasing falls exponentially with the grid, which tells how fine a one is needed.
+            wanted *= min(max(1.15 * math.log(error) / math.log(min(aliased, 0.5)), 1.5), 4)
+            continue
+        sequence = fourier.inverse(upper, lower)
         distance = _sup_bound(fourier.forward(sequence)[0] - target)
         if distance <= error:
             applied = sequence[::-1]
             return Rotations(2 * np.arctan(np.abs(applied)), -np.angle(1j * applied), distance)
-        grid *= 2
+        wanted *= 2
     raise LimitError(
         f"No rotations were found within {error:g} of this polynomial of degree {len(target) - 1}, "
         f"which reaches {peak:.12g} in modulus. Allow a larger error, or scale it down a little."
     )
+
+
+def _fast_grid(points: float) -> int:
+    return 2 * fft.next_fast_len(math.ceil(points / 2), real=True)
 
 
 def check_bounded(coefficients: Complexes, error: float, grid: int = 0) -> float:
