@@ -1,4 +1,4 @@
-"""How the time and memory of `estimate_resources` grow, in a fresh process after its imports."""
+"""How the time and memory of `estimate_resources` grow: the best of three fresh processes."""
 
 import warnings
 
@@ -28,6 +28,9 @@ def _measure(name: str, horizon: int, epsilon: float | str) -> tuple[float, int]
 def main() -> None:
     rows = []
     for name, small, large in PAIRS:
-        (t0, m0), (t1, m1) = (in_fresh_process(_measure, name, *sizes) for sizes in (small, large))
+        (t0, m0), (t1, m1) = (
+            min(in_fresh_process(_measure, name, *sizes) for _ in range(3))
+            for sizes in (small, large)
+        )
         rows.append([name, f"{small} to {large}", t0, t1, t1 / t0, m1 / m0])
     show(["model", "(horizon, ε)", "seconds", "then", "time ratio", "memory ratio"], rows)

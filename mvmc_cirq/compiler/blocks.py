@@ -89,12 +89,13 @@ class CircuitWriter:
 
 def split_measurements(block: Block) -> tuple[Block, list[cirq.Operation]]:
     """Takes out the measurements that nothing follows, so that they can share the last moment."""
-    if not any(map(_is_measurement, block.steps)):
+    first = next((k for k, step in enumerate(block.steps) if _is_measurement(step)), None)
+    if first is None:
         return block, []
     body: list[cirq.Operation | Call] = []
     terminal: list[Any] = []
     used: set[object] = set()
-    for step in reversed(block.steps):
+    for step in reversed(block.steps[first:]):
         if isinstance(step, Call):
             touched: set[object] = set(step.block.qubits()) if step.block not in used else set()
             used.add(step.block)
@@ -105,7 +106,7 @@ def split_measurements(block: Block) -> tuple[Block, list[cirq.Operation]]:
         else:
             body.append(step)
         used |= touched
-    return Block(body[::-1]), terminal[::-1]
+    return Block([*block.steps[:first], *body[::-1]]), terminal[::-1]
 
 
 def resources_held(op: cirq.Operation) -> tuple[object, ...]:

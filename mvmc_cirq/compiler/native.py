@@ -11,7 +11,7 @@ import numpy as np
 
 from mvmc_cirq.compiler.blocks import Block, Call
 from mvmc_cirq.compiler.device import GATESETS, check_gateset
-from mvmc_cirq.compiler.runs import IDENTITY, Run, merge
+from mvmc_cirq.compiler.runs import IDENTITY, Layers, Run, merge
 from mvmc_cirq.compiler.synthesis import synthesise
 
 
@@ -24,7 +24,7 @@ class GoingNative:
         self._blocks: dict[tuple[Block, bool], Block] = {}
         # Making an operation takes longer than all the arithmetic, and most of them recur.
         self._single = functools.cache(_single)
-        self._pair = functools.cache(GATESETS[gateset].on)
+        self._core = functools.cache(self._native_core)
 
     def __call__(self, block: Block, inverted: bool = False) -> Block:
         if (block, inverted) not in self._blocks:
@@ -42,7 +42,7 @@ class GoingNative:
 
         def settle(qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
             for qubit in qubits:
-                if one := self._single(owed.pop(qubit, IDENTITY).tobytes(), qubit):
+                if one := self._single(_key(owed.pop(qubit, IDENTITY)), qubit):
                     yield one
 
         for run in merge(operations):
@@ -52,15 +52,28 @@ class GoingNative:
                 continue
             for qubit, matrix in zip(run.qubits, run.before):
                 owed[qubit] = matrix @ owed.get(qubit, IDENTITY)
-            for k, layer in enumerate(
-                () if run.core is None else synthesise(run.core, self._gateset)
-            ):
-                if k:
-                    yield from settle(run.qubits)
-                    yield self._pair(*run.qubits)
-                for qubit, matrix in zip(run.qubits, layer):
-                    owed[qubit] = matrix @ owed.get(qubit, IDENTITY)
+            if run.core is None:
+                continue
+            layers, inside = self._core(_key(run.core), run.qubits)
+            for qubit, matrix in zip(run.qubits, layers[0]):
+                owed[qubit] = matrix @ owed[qubit]
+            if inside:
+                yield from settle(run.qubits)
+                yield from inside
+                owed.update(zip(run.qubits, layers[-1]))
         yield from settle(list(owed))
+
+    def _native_core(
+        self, entries: bytes, qubits: tuple[cirq.Qid, ...]
+    ) -> tuple[Layers, list[cirq.Operation]]:
+        """A core's layers, and its operations from the first two-qubit gate to the last."""
+        layers = synthesise(np.frombuffer(entries, dtype=complex).reshape(4, 4), self._gateset)
+        pair = GATESETS[self._gateset].on(*qubits)
+        inside = [pair] * (len(layers) > 1)
+        for layer in layers[1:-1]:
+            singles = (self._single(_key(m), q) for m, q in zip(layer, qubits))
+            inside += [*filter(None, singles), pair]
+        return layers, inside
 
     def _without_matrix(self, op: cirq.Operation) -> Iterator[cirq.Operation]:
         if op.tags:  # Lowering keeps a tag only where it was told to leave the operation alone.
@@ -70,6 +83,10 @@ class GoingNative:
             yield from (part.with_classical_controls(*op.classical_controls) for part in parts)
         elif op.qubits:
             yield _symbolic_phased_xz(op.gate).on(*op.qubits) if op.gate else op
+
+
+def _key(matrix: np.ndarray) -> bytes:
+    return np.asarray(matrix, dtype=complex).tobytes()
 
 
 def _single(entries: bytes, qubit: cirq.Qid) -> cirq.Operation | None:

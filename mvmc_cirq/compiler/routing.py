@@ -1,5 +1,6 @@
 """Routes blocks, each once. The inverse of a block is its mirror, which puts the qubits back."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -38,6 +39,7 @@ class Routing:
         self._number = {qubit: i for i, qubit in enumerate(qubits)}
         self._blocks: dict[tuple[Block, bool, Layout], _Routed] = {}
         self._routes: dict[tuple[tuple[Pair, ...], Layout], Route] = {}
+        self._swap = functools.cache(lambda p, q: cirq.SWAP(region.places[p], region.places[q]))
 
     def __call__(self, block: Block, layout: Layout) -> Block:
         """The block on the device. Unless it ends in measurements, qubits end where they began."""
@@ -117,8 +119,7 @@ class Routing:
             yield self._placed(op, places)
 
     def _swap_operations(self, swaps: Sequence[Pair]) -> list[cirq.Operation]:
-        places = self._region.places
-        return [cirq.SWAP(places[p], places[q]) for p, q in swaps] if self._emit else []
+        return [self._swap(p, q) for p, q in swaps] if self._emit else []
 
     def _placed(self, op: cirq.Operation, layout: Sequence[int]) -> cirq.Operation:
         return op.with_qubits(*(self._region.places[layout[self._number[q]]] for q in op.qubits))

@@ -27,7 +27,8 @@ class WideRegion(Region):
 
         def along(place: int) -> tuple[int, ...]:
             band, column = (self._rows[place] - top) // _BAND, self._columns[place]
-            return band, -column if band % 2 else column, self._rows[place]
+            row = self._rows[place]
+            return band, -column if band % 2 else column, -row if column % 2 else row
 
         order = dict.fromkeys([*(q for pair in pairs for q in pair), *range(len(self.places))])
         placed = dict(zip(order, sorted(range(len(self.places)), key=along)))

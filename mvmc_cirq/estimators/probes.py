@@ -28,6 +28,7 @@ class ProbePlan(Plan):
     def __init__(self, target: Target, groups: int) -> None:
         super().__init__(target, groups)
         self._bodies: dict[Gate, cirq.Operation] = {}
+        self._readouts: dict[str, Sequence[cirq.Moment]] = {}
 
     @abc.abstractmethod
     def _prepare(self, probe: Sequence[cirq.Qid]) -> cirq.OP_TREE:
@@ -45,9 +46,11 @@ class ProbePlan(Plan):
             work = cirq.NamedQubit.range(cirq.num_qubits(task.core) - len(qubits), prefix="work")
             body = cirq.FrozenCircuit(map(self._prepare, probes), task.core.on(*qubits, *work))
             self._bodies[task.core] = cirq.CircuitOperation(body)
-        readout = [self._read(task, probe) for probe in probes]
-        measurement = cirq.measure([q for probe in probes for q in probe[::-1]], key=KEY)
-        return cirq.Circuit(self._bodies[task.core], readout, measurement)
+        if task.name not in self._readouts:
+            readout = [self._read(task, probe) for probe in probes]
+            measurement = cirq.measure([q for probe in probes for q in probe[::-1]], key=KEY)
+            self._readouts[task.name] = cirq.Circuit(readout, measurement).moments
+        return cirq.Circuit.from_moments(self._bodies[task.core], *self._readouts[task.name])
 
 
 class EncodedPlan(ProbePlan):

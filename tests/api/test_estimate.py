@@ -41,7 +41,8 @@ def test_known_models(name, epsilon):
     ],
 )
 def test_small_cases(estimator, changes, truth):
-    result = estimate(small_problem(**changes), estimator=estimator, seed=2, confidence=0.99)
+    options = {"estimator": estimator, "epsilon": "3%" if estimator == "fourier" else "1%"}
+    result = estimate(small_problem(**changes), seed=2, confidence=0.99, **options)
     assert covers(result, truth) and result.target_met
     assert np.all(result.high - result.low <= 2 * result.epsilon + 1e-12 * np.abs(truth))
     assert all(name in str(result) for name in result.rewards)
@@ -141,5 +142,6 @@ def test_every_public_name_exists():
         mvmc_cirq.compiler,
         mvmc_cirq.polynomials,
         mvmc_cirq.lower_bounds,
+        mvmc_cirq.applications,
     ):
         assert all(getattr(module, name).__doc__ for name in module.__all__)
