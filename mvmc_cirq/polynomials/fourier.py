@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 
+from mvmc_cirq.arrays import Floats
 from mvmc_cirq.polynomials.polynomial import Complexes
 
 _STRIP_DIRECTLY = 192
@@ -27,18 +28,27 @@ def forward(sequence: Complexes) -> tuple[Complexes, Complexes]:
     return upper[0, : len(sequence)], lower[0, : len(sequence)]
 
 
-def complete(upper: Complexes, grid: int) -> tuple[Complexes, float]:
-    """The `lower` with no root in the unit disc, by Weiss's method on `grid` points; and its error.
+def complete(modulus: Floats, size: int) -> tuple[Complexes, float]:
+    """The `lower` with no root in the unit disc, by Weiss's method; and its error.
 
-    Its logarithm is analytic in the disc, so it follows from its real part on the circle. The
+    Its logarithm is analytic in the disc, so its phase on the circle follows from its modulus. The
     error is the norm of as many coefficients past the degree, which a fine grid leaves at 0.
+
+    Args:
+        modulus: That of `upper`'s discrete Fourier transform, on a grid of even length.
+        size: The number of coefficients.
     """
-    values = fft.fft(upper, grid)
-    log_modulus = 0.5 * np.log(np.maximum(1 - values.real**2 - values.imag**2, 1e-300))
-    series = fft.ihfft(log_modulus)[: grid // 2]
-    series[1:] *= 2
-    lower = fft.ifft(np.exp(fft.fft(series, grid)))
-    return lower[: len(upper)], float(np.linalg.norm(lower[len(upper) : 2 * len(upper)]))
+    wanted = np.sqrt(np.maximum(1 - modulus**2, 1e-300))
+    series = fft.rfft(np.log(wanted))
+    series[0] = series[-1] = 0
+    series *= 1j
+    phase = fft.irfft(series, overwrite_x=True)
+    values = np.empty(len(phase), dtype=complex)
+    np.cos(phase, out=values.real)
+    np.sin(phase, out=values.imag)
+    values *= wanted
+    lower = fft.ifft(values, overwrite_x=True)
+    return lower[:size], float(np.linalg.norm(lower[size : 2 * size]))
 
 
 def inverse(upper: Complexes, lower: Complexes) -> Complexes:

@@ -50,15 +50,16 @@ def solve_rotations(coefficients: Any, error: float = 1e-6) -> Rotations:
     wanted, finest = max(256.0, 8 * len(target)), False
     while not finest:
         grid, finest = _fast_grid(min(wanted, _LARGEST_GRID)), wanted >= _LARGEST_GRID
-        peak = check_bounded(target, error, grid)
+        modulus = check_bounded(target, error, grid)
         # The completion takes log(1 - |p|²), so a polynomial that touches 1 is moved off it.
-        upper = target * min(1, (1 - error / 2) / max(peak, 0.5))
-        lower, aliased = fourier.complete(upper, grid)
+        shrink = min(1, (1 - error / 2) / max(peak := modulus.max(), 0.5))
+        modulus *= shrink
+        lower, aliased = fourier.complete(modulus, len(target))
         if aliased > error and not finest:
             # Aliasing falls exponentially with the grid, which tells how fine a one is needed.
             wanted *= min(max(1.15 * math.log(error) / math.log(min(aliased, 0.5)), 1.5), 4)
             continue
-        sequence = fourier.inverse(upper, lower)
+        sequence = fourier.inverse(shrink * target, lower)
         distance = _sup_bound(fourier.forward(sequence)[0] - target)
         if distance <= error:
             applied = sequence[::-1]
@@ -74,15 +75,15 @@ def _fast_grid(points: float) -> int:
     return 2 * fft.next_fast_len(math.ceil(points / 2), real=True)
 
 
-def check_bounded(coefficients: Complexes, error: float, grid: int = 0) -> float:
-    """The largest modulus of a polynomial on a grid of the unit circle, which must not pass 1."""
-    peak = float(np.abs(fft.fft(coefficients, grid or 16 * len(coefficients))).max())
-    if peak > 1 + error / 4:
+def check_bounded(coefficients: Complexes, error: float, grid: int = 0) -> Floats:
+    """The modulus of a polynomial on a grid of the unit circle, which must not pass 1."""
+    modulus = np.abs(fft.fft(coefficients, grid or 16 * len(coefficients)))
+    if (peak := modulus.max()) > 1 + error / 4:
         raise InputError(
             f"The polynomial reaches {peak:.12g} in modulus, and a unitary's entry is at most 1. "
             "Divide it by its maximum."
         )
-    return peak
+    return modulus
 
 
 def check_degree(degree: int) -> None:
