@@ -28,7 +28,7 @@ from mvmc_cirq.problem.target import ChainTarget, Target
 from mvmc_cirq.resources.cost import qubits_needed, total_calls
 
 PROBING = {"ramsey": RamseyPlan, "fourier": FourierPlan}
-QUICK_SECONDS = 20
+BRIEF_SECONDS, QUICK_SECONDS = 5, 20
 _MOST_SETS_TRIED = 8
 
 
@@ -154,8 +154,8 @@ def choose_among(
     usable = [plan for plan in plans if plan.estimator != "sampling" or plan is plans[0]]
     allowed = 60 * options.max_minutes
     quick, named = min(QUICK_SECONDS, allowed), "auto" if options.noisy else options.backend
+    last = "unitary" if options.route == "paper" else "subspace"
     if named == "auto":
-        last = "unitary" if options.route == "paper" else "subspace"
         attempts = [
             ("qsim", quick, False),
             (last, quick, False),
@@ -165,11 +165,13 @@ def choose_among(
         attempts = attempts[2:3] if options.route == "paper" else attempts
     else:
         attempts = [(named, quick, False), (named, quick, True), (named, allowed, False)]
+    if attempts[0][0] == "qsim":  # Its time doubles with each qubit that fewer calls would take.
+        attempts.insert(0, ("qsim", min(BRIEF_SECONDS, quick), False))
     for backend, seconds, split in attempts:
         for plan in sorted(split_plans(), key=preparations) if split else usable:
             with contextlib.suppress(LimitError):
                 if feasibility.seconds(plan, backend) <= seconds:
-                    within = f"in about {seconds:g} s or less" if seconds == quick else "at all"
+                    within = f"in about {seconds:g} s or less" if seconds <= quick else "at all"
                     sets = f"; {plan.sets} sets of rewards {preparations(plan):,}" if split else ""
                     return Choice(
                         plan,
@@ -177,8 +179,7 @@ def choose_among(
                         f"the fewest preparations that {backend} runs {within} ({counts}{sets})",
                     )
     if must_run:
-        backend = attempts[-1][0] if named != "auto" else attempts[min(2, len(attempts) - 1)][0]
-        narrowest = min(usable, key=qubits_needed)
+        narrowest, backend = min(usable, key=qubits_needed), last if named == "auto" else named
         raise feasibility.too_slow(
             qubits_needed(narrowest), feasibility.seconds(narrowest, backend), options.max_minutes
         )
