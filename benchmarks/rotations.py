@@ -5,6 +5,7 @@ Ours are checked to 1e-10 within the time shown. The peers' are not checked, whi
 
 import contextlib
 import io
+from functools import partial
 
 import numpy as np
 
@@ -15,13 +16,22 @@ from mvmc_cirq.polynomials.rotations import symmetric_coefficients
 DEGREE, PATIENCE = 20_000, 60
 
 
-def _solve(solver: str, degree: int) -> float:
+def _polynomial(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """In the Chebyshev basis, and on the unit circle."""
     series = np.zeros(degree + 1)
     cosine = 0.9 * JacobiAnger(0.98 * degree, 1e-12).chebyshev().real
     series[: len(cosine)], series[degree] = cosine, 1e-13
-    circle = symmetric_coefficients(Chebyshev(series))
-    if solver == "ours":
-        return min(seconds(lambda: solve_rotations(circle, 1e-10)) for _ in range(3))
+    return series, symmetric_coefficients(Chebyshev(series))
+
+
+def _ours() -> list[float]:
+    """The median of seven at the degree and at ten times it, in turn, since a machine drifts."""
+    solves = [partial(solve_rotations, _polynomial(n)[1], 1e-10) for n in (DEGREE, 10 * DEGREE)]
+    return np.median([list(map(seconds, solves)) for _ in range(7)], axis=0).tolist()
+
+
+def _peer(solver: str, degree: int) -> float:
+    series, circle = _polynomial(degree)
     if solver == "Qualtran":
         from qualtran.bloqs.qsp.fft_qsp import fft_complementary_polynomial
         from qualtran.bloqs.qsp.generalized_qsp import qsp_phase_factors
@@ -45,9 +55,9 @@ def _solve(solver: str, degree: int) -> float:
 
 
 def main() -> None:
-    ours, larger = (in_fresh_process(_solve, "ours", degree) for degree in (DEGREE, 10 * DEGREE))
+    ours, larger = in_fresh_process(_ours)
     rows = [["ours", ours, 1], ["ours, ten times the degree", larger, larger / ours]]
     for peer in ("Qualtran", "qsppack", "nlft-qsp"):
-        time = in_fresh_process(_solve, peer, DEGREE, timeout=PATIENCE)
+        time = in_fresh_process(_peer, peer, DEGREE, timeout=PATIENCE)
         rows.append([peer, time, time / ours] if time else [peer, f"no answer in {PATIENCE}", "-"])
     show(["solver", "seconds", "/ ours"], rows)
