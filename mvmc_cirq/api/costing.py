@@ -169,9 +169,10 @@ def _longest_shots(cost: Mapping[str, Any]) -> float:
 
 def _gate_costs(setup: Setup) -> dict[str, Any]:
     plan, minutes = setup.plan, setup.options.max_minutes
+    if plan.route == "paper" and setup.method["backend"] is None:
+        notify("Calls are counted, and gates are not: the paper route compiles only when tiny.")
+        return {}
     try:
-        if plan.route == "paper":
-            feasibility.seconds(plan, "unitary")
         if (seconds := Workload.of(plan).counting_seconds) > 60 * minutes:
             raise feasibility.too_slow(qubits_needed(plan), seconds, minutes)
         size = native_size(plan, setup.device, setup.gateset, layout=True)

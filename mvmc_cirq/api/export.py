@@ -12,10 +12,11 @@ import cirq
 from mvmc_cirq.api.options import check_output_folder
 from mvmc_cirq.compiler import flatten
 from mvmc_cirq.compiler.qasm import to_qasm
-from mvmc_cirq.errors import InputError, check_limit
+from mvmc_cirq.errors import InputError, check_limit, notify
 from mvmc_cirq.resources.calls import two_qubit_gates
 
 MOST_FLAT_GATES = 2_000_000
+_BYTES_A_FLAT_GATE = 580  # With its share of the one-qubit gates.
 
 
 def file_name(circuit_name: str) -> str:
@@ -36,6 +37,8 @@ def write_folder(
     if not blocks:
         remedy = "Give --blocks to keep repeated blocks rolled up, or raise epsilon."
         check_limit("The number of two-qubit gates to write", sum(sizes), MOST_FLAT_GATES, remedy)
+        if (megabytes := sum(sizes) * _BYTES_A_FLAT_GATE / 1e6) > 100:
+            notify(f"The files will take about {megabytes:,.0f} MB. {remedy}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as draft:

@@ -199,21 +199,21 @@ def method_and_cost(run: Mapping[str, Any]) -> list[str]:
         "seed" in run and f"seed {run['seed']}",
     ]
     gates = cost["two_qubit_gates"]
-    walks, shots = _counted(cost["preparations"], "preparation"), _counted(cost["shots"], "shot")
-    largest = _counted(cost["largest_preparations"], "preparation")
+    walks, shots = counted(cost["preparations"], "preparation"), counted(cost["shots"], "shot")
+    largest = counted(cost["largest_preparations"], "preparation")
     return [
         f"Method     {', '.join(str(detail) for detail in details if detail)}",
         f"Chosen as  {method['reason']}",
         f"Cost       {walks} in {shots} "
         f"({cost['transition_calls']:,} transition calls, {cost['reward_calls']:,} reward calls)",
-        f"Largest    {_counted(cost['qubits'], 'qubit')}, {largest}"
+        f"Largest    {counted(cost['qubits'], 'qubit')}, {largest}"
         + ("" if gates is None else f", {gates:,} two-qubit gates"),
         f"Classical  {run['classical_samples']:,} samples give the same guarantee (Hoeffding)",
         "           Calls are not time: on today's hardware, sampling is far faster.",
     ]
 
 
-def _counted(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 

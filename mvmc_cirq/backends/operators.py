@@ -4,6 +4,7 @@ A qubit that a block only reads is kept as an index over smaller matrices, so a 
 multiplies the size by 2^n and not by 4^n.
 """
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from mvmc_cirq.compiler.blocks import Block, Call
 from mvmc_cirq.compiler.runs import Run, merge
 from mvmc_cirq.errors import InputError, check_limit, show
 
-MOST_ENTRIES_LOG2 = 26
+MOST_ENTRIES_LOG2, _MOST_AT_ONCE_LOG2 = 26, 22
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +56,9 @@ def product(operators: Sequence[Operator], compress: bool = True) -> Operator:
     """The operators applied in turn."""
     moved = tuple(dict.fromkeys(q for op in operators for q in op.moved))
     read = tuple(dict.fromkeys(q for op in operators for q in op.read if q not in moved))
+    if len(read) + 2 * len(moved) > _MOST_AT_ONCE_LOG2 and len(operators) > 2:
+        # Many qubits are moved only for a moment, and compressing along the way finds that out.
+        return functools.reduce(lambda done, op: product([done, op], compress), operators)
     remedy = "Use fewer rewards or steps, or a larger epsilon."
     check_limit(
         "The log₂ of a block's matrix entries",
@@ -80,7 +84,7 @@ def gate_operators(operations: Iterable[cirq.Operation]) -> Iterator[Operator]:
 
 
 class Operators:
-    """Applies blocks to states. A block that is called is multiplied out, once."""
+    """Applies blocks to states. A block that recurs is multiplied out, once."""
 
     def __init__(self, on_block: Callable[[], None] = lambda: None) -> None:
         self._known: dict[Block, Operator] = {}
@@ -90,10 +94,20 @@ class Operators:
         """The state from all zeros, with an axis for each qubit."""
         state = np.zeros((2,) * len(qubits), dtype=complex)
         state.flat[0] = 1
-        for part in block.parts():
-            for operator in [self._call(part)] if isinstance(part, Call) else gate_operators(part):
-                state = operator.apply(state, qubits)
+        for operator in self._in_turn(block):
+            state = operator.apply(state, qubits)
         return state
+
+    def _in_turn(self, block: Block) -> Iterator[Operator]:
+        """What runs once needs no matrix of its own, which would be the largest of all."""
+        uses = block.uses()
+        for part in block.parts():
+            if not isinstance(part, Call):
+                yield from gate_operators(part)
+            elif part.times == uses[part.block] == 1:
+                yield from self._in_turn(part.block)
+            else:
+                yield self._call(part)
 
     def _call(self, call: Call) -> Operator:
         if call.block not in self._known:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mvmc_cirq.backends.operators import Operators
 from mvmc_cirq.backends.outcomes import marginal
-from mvmc_cirq.compiler.blocks import Block, Call, split_measurements
+from mvmc_cirq.compiler.blocks import Block, split_measurements
 from mvmc_cirq.compiler.lowering import Lowering
 
 
@@ -27,14 +27,8 @@ def distributions(
     operators = Operators(lambda: on_progress(next(done) / len(seen)))
     for k, (circuit, block) in enumerate(zip(circuits, blocks)):
         body, measurements = split_measurements(block)
-        # The outermost block runs once, so it is cheaper to apply its steps than to multiply them.
-        steps = [
-            s
-            for step in body.steps
-            for s in (step.block.steps if isinstance(step, Call) and step.times == 1 else [step])
-        ]
         qubits = sorted({*circuit.all_qubits(), *block.qubits()})
-        state = operators.final_state(Block(steps), qubits)
+        state = operators.final_state(body, qubits)
         yield (
             k,
             marginal(state.ravel(), [qubits.index(q) for op in measurements for q in op.qubits]),

@@ -166,10 +166,11 @@ def compile_(problem: Path, out: Path, blocks: bool, as_json: bool, **options: A
     check_output_folder(out)
     job = mvmc_cirq.compile_problem(model, progress=True, **_given(options))
     manifest = job.write(out, blocks=blocks, qasm=True, progress=True)
+    circuits = report.counted(len(job.circuits), "circuit")
     lines = [
         report.heading(model.name, model.definition()),
         "",
-        f"Wrote {len(job.circuits)} circuits and manifest.json to {report.printable(str(out))}",
+        f"Wrote {circuits} and manifest.json to {report.printable(str(out))}",
         "",
         *report.method_and_cost(manifest),
     ]
