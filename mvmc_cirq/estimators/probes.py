@@ -11,8 +11,6 @@ from mvmc_cirq.estimators.plan import KEY, Plan, Task
 from mvmc_cirq.gates import Gate
 from mvmc_cirq.problem.target import Target
 
-Probes = list[Sequence[cirq.Qid]]
-
 
 class ProbePlan(Plan):
     """Circuits that prepare the probes, apply a phase oracle, and measure the probes in a basis.
