@@ -154,17 +154,20 @@ def choose_among(
     usable = [plan for plan in plans if plan.estimator != "sampling" or plan is plans[0]]
     allowed = 60 * options.max_minutes
     quick, named = min(QUICK_SECONDS, allowed), "auto" if options.noisy else options.backend
-    last = "unitary" if options.route == "paper" else "subspace"
-    if named == "auto":
+    if named != "auto":
+        fallback = named
+        attempts = [(named, quick, False), (named, quick, True), (named, allowed, False)]
+    elif options.route == "paper":
+        fallback = "unitary"
+        attempts = [(fallback, allowed, False)]
+    else:
+        fallback = "subspace"
         attempts = [
             ("qsim", quick, False),
-            (last, quick, False),
-            (last, allowed, False),
+            (fallback, quick, False),
+            (fallback, allowed, False),
             ("qsim", allowed, False),
         ]
-        attempts = attempts[2:3] if options.route == "paper" else attempts
-    else:
-        attempts = [(named, quick, False), (named, quick, True), (named, allowed, False)]
     if attempts[0][0] == "qsim":  # Its time doubles with each qubit that fewer calls would take.
         attempts.insert(0, ("qsim", min(BRIEF_SECONDS, quick), False))
     for backend, seconds, split in attempts:
@@ -179,8 +182,8 @@ def choose_among(
                         f"the fewest preparations that {backend} runs {within} ({counts}{sets})",
                     )
     if must_run:
-        narrowest, backend = min(usable, key=qubits_needed), last if named == "auto" else named
+        narrowest = min(usable, key=qubits_needed)
         raise feasibility.too_slow(
-            qubits_needed(narrowest), feasibility.seconds(narrowest, backend), options.max_minutes
+            qubits_needed(narrowest), feasibility.seconds(narrowest, fallback), options.max_minutes
         )
     return Choice(plans[0], None, f"the fewest preparations ({counts})")

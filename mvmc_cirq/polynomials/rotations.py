@@ -51,8 +51,9 @@ def solve_rotations(coefficients: Any, error: float = 1e-6) -> Rotations:
     while not finest:
         grid, finest = _fast_grid(min(wanted, _LARGEST_GRID)), wanted >= _LARGEST_GRID
         modulus = check_bounded(target, error, grid)
+        peak = modulus.max()
         # The completion takes log(1 - |p|²), so a polynomial that touches 1 is moved off it.
-        shrink = min(1, (1 - error / 2) / max(peak := modulus.max(), 0.5))
+        shrink = min(1, (1 - error / 2) / max(peak, 0.5))
         modulus *= shrink
         lower, aliased = fourier.complete(modulus, len(target))
         if aliased > error and not finest:
