@@ -13,7 +13,14 @@ import sympy
 
 from mvmc_cirq.errors import InputError, show, show_all
 from mvmc_cirq.gates.calls import Calls, calls_of, count_calls, reversed_calls
-from mvmc_cirq.gates.calls import line as line
+from mvmc_cirq.gates.positions import (
+    LineRegister,
+    PlacedOperation,
+    are_distinct,
+    joined,
+    line_register,
+)
+from mvmc_cirq.gates.positions import line as line
 
 Qubits = Sequence[cirq.Qid]
 _Item = TypeVar("_Item")
@@ -50,7 +57,7 @@ class Gate(cirq.Gate, abc.ABC):
                     f"The register {name!r} of {type(self).__name__} was given "
                     f"{len(registers.get(name, ()))} qubits. Give it {size}."
                 )
-        return self.on(*(q for name in self.registers for q in registers.get(name, ())))
+        return across(self, *(registers.get(name, ()) for name in self.registers))
 
     def split(self, qubits: Qubits) -> dict[str, Qubits]:
         """The qubits of each register, given all the gate's qubits in order."""
@@ -64,7 +71,7 @@ class Gate(cirq.Gate, abc.ABC):
         """
         # Cirq's check of each operation's qubits would take most of the time, for a wide gate.
         with cirq.with_debug(False):
-            return calls_of(self._decompose_(line(self._num_qubits_())))
+            return calls_of(self._decompose_(line_register(self._num_qubits_())))
 
     @functools.cached_property
     def _calls(self) -> Calls:
@@ -195,15 +202,17 @@ class Inverse(Gate):
         return self.gate.registers
 
     def _operations(self, **registers: Qubits) -> cirq.OP_TREE:
-        forward = self.gate._decompose_([q for name in self.registers for q in registers[name]])
-        gates = {id(op.gate): op.gate for op in forward if isinstance(op, cirq.GateOperation)}
+        forward = self.gate._decompose_(joined(*(registers[name] for name in self.registers)))
+        plain = cirq.GateOperation | PlacedOperation
+        gates = {id(op.gate): op.gate for op in forward if isinstance(op, plain)}
         undone = {key: inverse(gate) for key, gate in gates.items()}  # Each takes Cirq 10 µs.
-        return [
-            undone[id(op.gate)].on(*op.qubits)
-            if isinstance(op, cirq.GateOperation)
-            else inverse(op)
-            for op in reversed(forward)
-        ]
+
+        def undo(op: cirq.Operation) -> cirq.Operation:
+            if isinstance(op, PlacedOperation):
+                return PlacedOperation(undone[id(op.gate)], op.positions)
+            return undone[id(op.gate)].on(*op.qubits) if isinstance(op, plain) else inverse(op)
+
+        return list(map(undo, reversed(forward)))
 
     def _calls_(self) -> Calls:
         return reversed_calls(self.gate._calls, inverse)
@@ -216,6 +225,18 @@ class Inverse(Gate):
 
     def _label(self) -> str:
         return f"{self.gate._label()}†"
+
+
+def across(gate: cirq.Gate, *registers: Qubits) -> cirq.Operation:
+    """The gate on the qubits of some registers in turn. Unlike `on`, it lists no `LineRegister`."""
+    qubits = joined(*registers)
+    if isinstance(qubits, LineRegister):
+        if len(qubits) != cirq.num_qubits(gate) or not are_distinct(qubits.positions):
+            raise InputError(
+                f"{type(gate).__name__} needs {cirq.num_qubits(gate)} different qubits. Give those."
+            )
+        return PlacedOperation(gate, qubits.positions)
+    return gate.on(*qubits)
 
 
 def inverse(value: Any) -> Any:

@@ -6,10 +6,12 @@ a billion calls be counted at once. `Fold` adds a count up over the calls, and o
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Generic, TypeAlias, TypeVar, cast
+from typing import Generic, TypeAlias, TypeVar
 
 import attrs
 import cirq
+
+from mvmc_cirq.gates.positions import PlacedOperation, positions_on_line
 
 # A gate, and the positions of its qubits among those of the gate that calls it.
 Call: TypeAlias = tuple[cirq.Gate, Sequence[int]]
@@ -87,26 +89,6 @@ def weighted_counts(uses: Iterable[tuple[Mapping[_Key, int], int]]) -> Counter[_
     return total
 
 
-_LINE: list[cirq.Qid] = []
-_MAX_LISTED_POSITIONS = 64  # Below this a list is as quick to make as a range is to check.
-
-
-def line(size: int) -> list[cirq.Qid]:
-    """Returns `cirq.LineQubit.range(size)`. They are kept, since making many takes seconds."""
-    _LINE[len(_LINE) : size] = cirq.LineQubit.range(len(_LINE), size)
-    return _LINE[:size]
-
-
-def positions_on_line(qubits: Sequence[cirq.Qid]) -> Sequence[int]:
-    """Returns the numbers of `cirq.LineQubit`s, as a range if they are many and in a row."""
-    on_line = cast(Sequence[cirq.LineQubit], qubits)
-    if len(on_line) > _MAX_LISTED_POSITIONS:
-        first = on_line[0].x
-        if _LINE[first : first + len(on_line)] == list(on_line):
-            return range(first, first + len(on_line))
-    return [qubit.x for qubit in on_line]
-
-
 def calls_of(
     operations: Iterable[cirq.Operation],
     positions: Callable[[Sequence[cirq.Qid]], Sequence[int]] = positions_on_line,
@@ -119,7 +101,9 @@ def calls_of(
     """
     calls: list[Call | Loop] = []
     for op in operations:
-        if op.gate is not None:
+        if type(op) is PlacedOperation:
+            calls.append((op.gate, op.positions))
+        elif op.gate is not None:
             calls.append((op.gate, positions(op.qubits)))
         elif isinstance(block := op.untagged, cirq.CircuitOperation):
             times, body = int(block.repetitions), block.circuit

@@ -38,7 +38,7 @@ class OutcomeTable:
     def of(
         cls, input_count: int, inputs: Indices, outcomes: Sequence[int], probabilities: Floats
     ) -> Self:
-        """Returns the table of entries in any order. Every value of the inputs needs an entry."""
+        """Returns the table of entries in any order. Every input that occurs needs an entry."""
         order = np.argsort(inputs, kind="stable")
         starts = np.searchsorted(inputs[order], np.arange(2**input_count + 1))
         return cls(input_count, starts, gather(outcomes, len(order), order), probabilities[order])

@@ -52,6 +52,9 @@ class Network:
     _restrictions: dict[tuple[int, ...], tuple["Network", list[int]]] = attrs.field(
         factory=dict, init=False, repr=False
     )
+    _without_scratch: dict[int, "Network | None"] = attrs.field(
+        factory=dict, init=False, repr=False
+    )
 
     @functools.cached_property
     def kernels(self) -> list[Kernel]:
@@ -79,6 +82,14 @@ class Network:
         given = {0, *self.inputs}
         wires = dict.fromkeys(wire & -2 for wire in self.outputs)
         return Network(self.inputs, self.nodes, [wire for wire in wires if wire not in given])
+
+    def without_scratch(self, count: int) -> "Network | None":
+        """Returns the network of the first `count` qubits, if all the others start and end at 0."""
+        if count not in self._without_scratch:
+            is_clean = not any(self.inputs[count:]) and not any(self.outputs[count:])
+            short = Network(self.inputs[:count], self.nodes, self.outputs[:count])
+            self._without_scratch[count] = short if is_clean else None
+        return self._without_scratch[count]
 
     def restricted(self, outputs: tuple[int, ...]) -> tuple["Network", Sequence[int]]:
         """Returns the network of only these outputs, and which of the inputs that one reads."""

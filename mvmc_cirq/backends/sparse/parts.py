@@ -1,6 +1,7 @@
 """A gate as the tree of its decomposition, with each distinct gate opened once."""
 
 import functools
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
@@ -10,13 +11,16 @@ import numpy as np
 from mvmc_cirq._support.deadline import check_deadline
 from mvmc_cirq.backends.sparse.actions import Action, action_of
 from mvmc_cirq.errors import InputError, show
+from mvmc_cirq.gates.arithmetic.routine import Routine
 from mvmc_cirq.gates.base import Gate, bare, line
+from mvmc_cirq.gates.positions import MAX_LISTED, Joined, PlacedOperation, greatest, line_register
 
 MAX_MATRIX_QUBITS = 3  # Up to a Toffoli, a gate is read from its matrix.
 _MAX_QUBITS_WITHOUT_DECOMPOSITION = 10  # A matrix of 16 MB.
-_FEW_QUBITS = 256  # Fewer are looked up as quickly as they are compared.
+_MAX_KNOWN_QUBITS = 2**15  # Only a few operations of a wider gate are on its later qubits.
 
-Step = tuple["Part", tuple[int, ...]]
+# A gate and its places: a tuple of few, or `Joined` for many.
+Step = tuple["Part", Sequence[int]]
 
 
 class Part:
@@ -59,6 +63,24 @@ class Part:
     def steps(self) -> list[Step]:
         """The decomposition, in order."""
         return self._opened[0] if self._opened else [(self, tuple(range(self.width)))]
+
+    @functools.cached_property
+    def sharing_scratch(self) -> tuple[int, list[Step]] | None:
+        """The place of a routine's scratch, and its steps without that, if it only hands it on."""
+        if not isinstance(self.gate, Routine) or not self.gate.scratch_size:
+            return None
+        start, short = self.gate.data_size, list[Step]()
+        for part, at in self.steps:
+            if isinstance(inner := part.gate, Routine) and part.width > MAX_MATRIX_QUBITS:
+                scratch = range(start, start + inner.scratch_size)
+                if type(at) is Joined and at.pieces[-1] == scratch:
+                    at = tuple(itertools.chain(*at.pieces[:-1]))
+                elif at[inner.data_size :] == tuple(scratch):
+                    at = at[: inner.data_size]
+            if greatest(at) >= start:
+                return None
+            short.append((part, at))
+        return start, short
 
     @property
     def span(self) -> int:
@@ -115,8 +137,6 @@ class Parts:
         self.checked: set[Hashable] = set()
         self._by_value: dict[Hashable, Part] = {}
         self._by_identity: dict[int, tuple[cirq.Gate, Part]] = {}
-        self._ranges: dict[range, tuple[int, ...]] = {}
-        self._line: list[cirq.Qid] = []
         self._places: dict[int, int] = {}  # Of the qubits of `line`, by their identity.
 
     def __getitem__(self, gate: cirq.Gate) -> Part:
@@ -137,11 +157,9 @@ class Parts:
 
     def line(self, width: int) -> Sequence[cirq.Qid]:
         """Returns the qubits on which gates are decomposed."""
-        qubits = line(width)
-        if width > len(self._line):
-            self._places.update({id(qubits[k]): k for k in range(len(self._line), width)})
-            self._line = qubits
-        return qubits
+        if (known := min(width, _MAX_KNOWN_QUBITS)) > len(self._places):
+            self._places = {id(qubit): k for k, qubit in enumerate(line(known))}
+        return line_register(width)
 
     def numbered(self, operations: Iterable[cirq.Operation], width: int) -> tuple[list[Step], int]:
         """Returns operations on `line(width)` as steps, and how many qubits they use."""
@@ -162,31 +180,27 @@ class Parts:
                 for q in qubits
             )
 
+        def step_of(op: cirq.Operation) -> Step:
+            part = self[op.gate]  # type: ignore[index]
+            if type(op) is PlacedOperation:
+                places, are_distinct = op.positions, True
+            else:
+                places = places_of(op.qubits)
+                are_distinct = len({*places}) == len(places)
+            if len(places) != part.width or not are_distinct:
+                raise InputError(f"{show(op)} needs {part.width} different qubits. Give those.")
+            return part, as_places(places)
+
         for op in _with_gates(operations):
             if id(op) not in known:
-                part, qubits = self[op.gate], op.qubits  # type: ignore[index]
-                stretch = self._stretch(qubits, width) if len(qubits) > _FEW_QUBITS else None
-                places = stretch or places_of(qubits)
-                if len(places) != part.width or not (stretch or len({*places}) == len(places)):
-                    raise InputError(f"{show(op)} needs {part.width} different qubits. Give those.")
-                known[id(op)] = op, (part, places)
+                known[id(op)] = op, step_of(op)
             steps.append(known[id(op)][1])
         return steps, width + len(borrowed)
 
-    def _stretch(self, qubits: Sequence[cirq.Qid], width: int) -> tuple[int, ...] | None:
-        """Returns the places of qubits that follow one another, without looking each one up."""
-        start = self._places.get(id(qubits[0]), width)
-        if (end := start + len(qubits)) > width or list(qubits) != self._line[start:end]:
-            return None
-        return self.places(range(start, end))
 
-    def places(self, given: Sequence[int]) -> tuple[int, ...]:
-        """Returns some places as a tuple. Equal ranges share one, which then compares at once."""
-        if not isinstance(given, range):
-            return tuple(given)
-        if given not in self._ranges:
-            self._ranges[given] = tuple(given)
-        return self._ranges[given]
+def as_places(given: Sequence[int]) -> Sequence[int]:
+    """Returns some places in the form that a `Step` has, so that equal ones compare as equal."""
+    return Joined.of(given) if len(given) > MAX_LISTED else tuple(given)
 
 
 def _one_qubit_matrix(gate: cirq.EigenGate, exponent: float) -> np.ndarray:

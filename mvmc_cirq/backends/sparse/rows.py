@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _MAX_BITS = 2**33  # A gigabyte, over all live columns.
 _ALWAYS_ROWS = 1024  # Up to this many take a coin without a look at the limits.
 # Past this many rows, a network with this many independent wires is given up without running on.
 _MANY_ROWS, _HOPELESS_WIRES = 2**15, 28
+_ROWS_AN_INPUT = 4  # With this many rows for each input of a network, it runs on the inputs alone.
 _STATES_A_ROW = 2  # A state in a vector takes half the memory of a row that is being merged.
 _LEAST_TO_PROJECT = 10**7  # A first step also pays for tables, which later ones reuse.
 # A table then takes a second or two to make.
@@ -57,10 +59,12 @@ class Library:
 
     Attributes:
         too_large: Networks without inputs that have passed the limits, and so would again.
+        spreading: Networks whose outcomes were too many to keep apart for each of their inputs.
     """
 
     def __init__(self) -> None:
         self.too_large: set[Network] = set()
+        self.spreading: set[Network] = set()
         self._schedules: dict[Network, list[Instruction]] = {}
         self._pieces: dict[Network, list[SegmentUse]] = {}
         self._hopeless: dict[Network, bool] = {}
@@ -228,15 +232,14 @@ class WeightedRows:
         return rest[0].start if rest else len(self._library.schedule(network))
 
     def _expanded(self, network: Network, keys: Indices) -> tuple[Indices, Indices, Floats] | None:
-        rows = WeightedRows(self._library, np.ones(len(keys)), min(MOVES_AT_ONCE, self._max_rows))
-        rows._origins = np.arange(len(keys))
+        rows = self._apart(len(keys), min(MOVES_AT_ONCE, self._max_rows))
         try:
             outputs = rows._run(network, columns_of(keys, len(network.inputs)))
         except TooManyStates:
             return None
         finally:
             self.work += rows.work
-        return rows._origins, numbers(outputs, rows.size), rows.weights
+        return cast(Indices, rows._origins), numbers(outputs, rows.size), rows.weights
 
     def _columns(self, wires: Sequence[int]) -> list[int]:
         values, ones = self._frames[-1], (1 << self.size) - 1
@@ -251,16 +254,59 @@ class WeightedRows:
         ):
             branches = kernel.total_branches
             kernel = self._library.table(kernel, self.size) or kernel
+        if isinstance(kernel, Network) and kernel.is_random and self.size > _ALWAYS_ROWS:
+            self._merge()
+            if found := self._on_distinct_inputs(kernel, self._columns(operands)):
+                self._check_work(2 * self.size)
+                self._branches_done += branches
+                self._drop(dead)
+                return self._branch(*found)
         if not isinstance(kernel, Network):
             self._merge()
             self._check_work(2 * self.size)
             self._branches_done += branches
         inputs = self._columns(operands)
-        for wire in dead:
-            del self._frames[-1][wire]
+        self._drop(dead)
         if isinstance(kernel, Network):
             return self._run(kernel, inputs)
         return self._branch(kernel, inputs)
+
+    def _drop(self, dead: Sequence[int]) -> None:
+        for wire in dead:
+            del self._frames[-1][wire]
+
+    def _on_distinct_inputs(
+        self, network: Network, inputs: Sequence[int]
+    ) -> tuple[OutcomeTable, list[int]] | None:
+        """Runs a network once for each value of its inputs, if many rows share each of those.
+
+        Returns:
+            The table of the outcomes by the number of that value, and that number in each row.
+        """
+        if network in self._library.spreading:
+            return None
+        members, labels = group(inputs, self.size)
+        if _ROWS_AN_INPUT * len(members) > self.size:
+            return None
+        rows = self._apart(len(members), min(_ROWS_AN_INPUT * self.size, self._max_rows))
+        try:
+            outputs = rows._run(network, gather(inputs, self.size, members))
+            rows._frames = [frame := dict(enumerate(outputs))]
+            rows._merge()
+        except TooManyStates:
+            self._library.spreading.add(network)
+            return None
+        finally:
+            self.work += rows.work + self.size
+        bits, origins = (len(members) - 1).bit_length(), cast(Indices, rows._origins)
+        table = OutcomeTable.of(bits, origins, list(frame.values()), rows.weights)
+        return table, columns_of(labels, bits)
+
+    def _apart(self, count: int, max_rows: int) -> "WeightedRows":
+        """Returns rows of the weight 1, whose outcomes are never merged with one another's."""
+        rows = WeightedRows(self._library, np.ones(count), max_rows)
+        rows._origins = np.arange(count)
+        return rows
 
     def _check_work(self, latest: float) -> None:
         """Ends a run that is projected to be too long, given the work of its latest branch."""

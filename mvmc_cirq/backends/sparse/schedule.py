@@ -36,7 +36,31 @@ def schedule(network: Network) -> list[Instruction]:
             other, own = _with_deaths(network, reordered(network.nodes))
             if _rows(own) < _rows(widths):
                 instructions, widths = other, own
+    if len(widths) > _FEW_WIRES and (drawn := _most_drawn(instructions)) > _FEW_WIRES:
+        late = _with_late_branches(network.nodes, with_inputs=False)
+        other, _ = _with_deaths(network, _with_prompt_logic(late))
+        if 2 * _most_drawn(other) <= drawn:
+            return other
     return instructions
+
+
+def _is_random(node: Node | Instruction) -> bool:
+    return node[0] == BRANCH and (not isinstance(node[2], Network) or node[2].is_random)
+
+
+def _most_drawn(instructions: Sequence[Instruction]) -> int:
+    """Returns the most wires that are alive at a branch and depend on one. Only those add rows."""
+    drawn, most = set[int](), 0
+    for instruction in instructions:
+        kind, result, first, second, dead = instruction
+        if kind != BRANCH:
+            if first in drawn or second in drawn:
+                drawn.add(result)
+        elif _is_random(instruction) or not drawn.isdisjoint(wire & -2 for wire in second):
+            drawn.update(result)
+            most = max(most, len(drawn))
+        drawn.difference_update(dead)
+    return most
 
 
 def _rows(widths: Sequence[int]) -> int:
@@ -102,6 +126,25 @@ def _with_early_logic(nodes: Sequence[Node]) -> list[Node]:
         depth_of.update(dict.fromkeys(result if kind == BRANCH else [result], depth))
         depths.append(depth)
     return [nodes[k] for k in sorted(range(len(nodes)), key=depths.__getitem__)]
+
+
+def _with_prompt_logic(nodes: Sequence[Node]) -> list[Node]:
+    """Keeps the order of the random branches, and after each runs all the logic that can run.
+
+    So several comparators that read the same random bits advance together, one bit at a time.
+    """
+    turn_of: dict[int, int] = {}
+    turns, branches = [], 0
+    for node in nodes:
+        kind, result, first, second = node
+        if _is_random(node):
+            turn = branches = branches + 1
+        else:
+            read = second if kind == BRANCH else (first, second)
+            turn = max((turn_of.get(wire & -2, 0) for wire in read), default=0)
+        turn_of.update(dict.fromkeys(result if kind == BRANCH else [result], turn))
+        turns.append(turn)
+    return [nodes[k] for k in sorted(range(len(nodes)), key=turns.__getitem__)]
 
 
 def independent_wires(network: Network, instructions: Sequence[Instruction]) -> int:

@@ -29,6 +29,8 @@ Shortcut = Callable[[Part, Pattern], Network | None]
 _SMALL_RANDOM, _RANDOM_BUDGET, _SMALL_LOGIC, _MAX_COPIES = 64, 20_000, 2_000, 32
 # A walk is copied up to this many branches, so that a selection of its states can run beside it.
 _MAX_BRANCHES = 256
+# Beside steps that repeat, one with more branches is called, so that it gets its own schedule.
+_MAX_BRANCHES_OF_A_STEP = 8
 # In a walk, logic of this many nodes that runs this often is called, unless it is also undone.
 _STEP_LOGIC, _STEP_USES = 8, 8
 
@@ -92,14 +94,26 @@ class Tracer:
             or coherent_network(part, pattern)
         )
 
-    def _followed(self, part: Part, pattern: Pattern, mode: Mode) -> Network | None:
+    def _followed(
+        self, part: Part, pattern: Pattern, mode: Mode, skips_scratch: bool = True
+    ) -> Network | None:
         check_deadline()
         trace = _Trace(self, pattern, mode)
+        shared = part.sharing_scratch if skips_scratch and mode != "opened" else None
         try:
-            trace.follow(part, range(part.width))
+            if shared and not any(pattern[shared[0] :]):
+                trace.follow(shared[1])
+            else:
+                trace.follow(trace.steps_of(part, range(part.width)))
             return trace.finish()
+        except _DirtyScratch:
+            return self._followed(part, pattern, mode, skips_scratch=False)
         except Interference:
             return self._followed(part, pattern, "copied") if trace.has_called_logic else None
+
+
+class _DirtyScratch(Exception):
+    """A step whose scratch qubits were left out of the trace is not seen to clear them."""
 
 
 class _Trace:
@@ -115,7 +129,7 @@ class _Trace:
         self._tracer, self._mode, self._builder = tracer, mode, Builder()
         # By the wires that it gave: a call of long logic, its pattern, and the wires before it.
         self._calls: dict[tuple[int, ...], tuple[Network, Pattern, list[int]]] = {}
-        self._is_walk = self.has_called_logic = False
+        self._repeats = self._is_walk = self.has_called_logic = False
         self._inputs = [self._builder.variable() if v == UNKNOWN else v for v in pattern]
         self._wires = list(self._inputs)
         # The turns that are still to be applied to a qubit's wire, latest qubit last.
@@ -125,14 +139,16 @@ class _Trace:
         self._settle(list(self._runs))
         return self._builder.finish(self._inputs, self._wires[: len(self._inputs)])
 
-    def follow(self, part: Part, places: Sequence[int]) -> None:
-        steps, wires, runs = self._placed(part, places), self._wires, self._runs
+    def follow(self, steps: Sequence[Step]) -> None:
+        """Applies steps. One with too few places has scratch qubits at |0> in place of the rest."""
+        wires, runs = self._wires, self._runs
         xor, both = self._builder.xor, self._builder.both
         uses = Counter([inner for inner, _ in steps])
         for inner, count in uses.items():
             if count > 2 and inner.width <= MAX_MATRIX_QUBITS and inner.action is None:
                 inner.action = inner.whole if inner.whole.functions is not None else None
         undone = _undone(uses)
+        self._repeats = any(n >= _STEP_USES and not inner.action for inner, n in uses.items())
         for inner, at in steps:
             action = inner.action
             if action is None:
@@ -146,7 +162,8 @@ class _Trace:
                 target = at[action.moved[0]]
                 wires[target] = xor(wires[target], change)
 
-    def _placed(self, part: Part, places: Sequence[int]) -> list[Step]:
+    def steps_of(self, part: Part, places: Sequence[int]) -> list[Step]:
+        """Returns the steps of a gate on some places, and adds the qubits that they borrow."""
         if part.action is not None:
             return [(part, tuple(places))]
         borrowed = range(len(self._wires), len(self._wires) + part.span - part.width)
@@ -161,7 +178,7 @@ class _Trace:
             if run := self._runs.pop(place, None):
                 self._wires[place] = settle(self._builder, self._wires[place], run)
 
-    def _primitive(self, action: Action, places: tuple[int, ...]) -> None:
+    def _primitive(self, action: Action, places: Sequence[int]) -> None:
         runs, wires = self._runs, self._wires
         turned = [places[k] for k in action.moved]
         if not turned:  # A phase matters only to a qubit that is being turned.
@@ -182,15 +199,14 @@ class _Trace:
         for place, function in zip(turned, action.functions):
             wires[place] = apply_function(self._builder, function, operands)
 
-    def _compound(self, part: Part, places: tuple[int, ...], uses: int, is_undone: bool) -> None:
+    def _compound(self, part: Part, places: Sequence[int], uses: int, is_undone: bool) -> None:
         if self._mode == "opened":
-            return self.follow(part, places)
+            return self.follow(self.steps_of(part, places))
         if self._runs:
             self._settle(places)
         operands = [self._wires[place] for place in places]
         pattern = bytes([wire if wire < 2 else UNKNOWN for wire in operands])
-        if (network := self._tracer.network(part, pattern)) is None:
-            raise Interference
+        network = self._network(part, pattern)
         recurs = uses >= _STEP_USES and self._mode == "called"
         self._is_walk |= recurs and network.is_random
         is_step_logic = recurs and self._is_walk and not (is_undone or network.is_random)
@@ -209,6 +225,15 @@ class _Trace:
         for place, wire in zip(places, results):
             self._wires[place] = wire
 
+    def _network(self, part: Part, pattern: Pattern) -> Network:
+        """Returns the network of a step, on as many of its qubits as the pattern has."""
+        scratch = part.width - len(pattern)
+        if (network := self._tracer.network(part, pattern + bytes(scratch))) is None:
+            raise Interference
+        if scratch and (network := network.without_scratch(len(pattern))) is None:
+            raise _DirtyScratch
+        return network
+
     def _called_or_undone(
         self, network: Network, operands: list[int], pattern: Pattern
     ) -> list[int]:
@@ -225,6 +250,8 @@ class _Trace:
         size, copies = len(network.nodes), self._tracer.copies[network]
         if not network.is_random:
             return size <= _SMALL_LOGIC or copies < _MAX_COPIES
+        if self._repeats and network.total_branches > _MAX_BRANCHES_OF_A_STEP:
+            return False
         total = size * (copies + 1) + len(self._builder.nodes)
         is_small = size <= _SMALL_RANDOM or total <= _RANDOM_BUDGET
         return uses <= 3 and is_small and network.total_branches <= _MAX_BRANCHES

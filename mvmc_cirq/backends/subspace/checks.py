@@ -9,7 +9,7 @@ import numpy as np
 
 from mvmc_cirq.backends.sparse import Simulator
 from mvmc_cirq.backends.sparse.amplitudes import State, after_steps, applied, distance
-from mvmc_cirq.backends.sparse.parts import MAX_MATRIX_QUBITS, Part, Step
+from mvmc_cirq.backends.sparse.parts import MAX_MATRIX_QUBITS, Part, Step, as_places
 from mvmc_cirq.backends.sparse.rows import TooManyStates
 from mvmc_cirq.backends.subspace.reflections import images
 from mvmc_cirq.errors import LimitError, option
@@ -60,7 +60,7 @@ class Checks:
 
     def as_steps(self, calls: Iterable[Call]) -> list[Step]:
         """Returns some calls in the form of `Part.steps`."""
-        return [(self.parts[inner], self.parts.places(places)) for inner, places in calls]
+        return [(self.parts[inner], as_places(places)) for inner, places in calls]
 
     def steps(self, gate: Gate, expected: Sequence[Call]) -> None:
         """Checks that the decomposition is exactly these gates on these qubits."""
@@ -79,7 +79,7 @@ class Checks:
     def repeat(self, gate: Repeat) -> None:
         """Checks that the decomposition comes down to so many calls, with nothing between."""
         if self.is_new(gate):
-            calls, every = 0, self.parts.places(range(cirq.num_qubits(gate)))
+            calls, every = 0, as_places(range(cirq.num_qubits(gate)))
             for part, places in self.parts[gate].steps:
                 inner = part.gate
                 if isinstance(inner, Repeat) and inner.gate == gate.gate and inner != gate:
@@ -87,7 +87,7 @@ class Checks:
                     calls += inner.times - 1
                 elif inner != gate.gate:
                     raise mismatch(gate, "is not its calls alone")
-                if places is not every and places != every:
+                if places != every:
                     raise mismatch(gate, "makes a call on other qubits")
                 calls += 1
             if calls != gate.times:

@@ -6,7 +6,7 @@ import attrs
 import cirq
 
 from mvmc_cirq.errors import LimitError, option, show
-from mvmc_cirq.gates.base import line
+from mvmc_cirq.gates.positions import line_register
 from mvmc_cirq.plan import Task
 
 _MAX_BUILT_QUBITS = 2000  # Building a narrower circuit takes no time that is noticed.
@@ -52,7 +52,8 @@ class Experiment:
                 its qubits.
         """
         if isinstance(circuit, Unbuilt):
-            return cls([], circuit.core, line(cirq.num_qubits(circuit.core)), [], circuit.measured)
+            qubits = line_register(cirq.num_qubits(circuit.core))
+            return cls([], circuit.core, qubits, [], circuit.measured)
         *operations, last = _opened(circuit.all_operations())
         if not isinstance(last.gate, cirq.MeasurementGate) or any(last.gate.invert_mask):
             raise unsupported(f"ends in {show(last.gate)}, not in a plain measurement")

@@ -16,6 +16,7 @@ from mvmc_cirq.errors import LimitError, option
 from mvmc_cirq.gates.amplification.amplitude_estimation import AmplitudeEstimation
 from mvmc_cirq.gates.amplification.grover import AmplifiedDraw, GroverIterate, ZeroReflection
 from mvmc_cirq.gates.calls import Call
+from mvmc_cirq.gates.positions import greatest
 from mvmc_cirq.gates.rewards.draw import RewardDraw
 from mvmc_cirq.gates.signal_processing.approximation import Repeat
 
@@ -84,7 +85,7 @@ def check_estimation(gate: AmplitudeEstimation, checks: Checks) -> None:
         return
     check_iterate(gate.draw, checks)
     size, steps = gate.registers["phase"], checks.parts[gate].steps
-    turning = [k for k, (_, places) in enumerate(steps) if max(places, default=0) >= size] or [0]
+    turning = [k for k, (_, places) in enumerate(steps) if greatest(places) >= size] or [0]
     start, end = turning[0], turning[-1] + 1
     turns = list(_turns(gate))
     if steps[start:end] != checks.as_steps(turns):

@@ -18,6 +18,7 @@ from mvmc_cirq.gates.amplification.amplitude_estimation import (
 from mvmc_cirq.gates.amplification.grover import ZeroReflection
 from mvmc_cirq.gates.base import cut, line
 from mvmc_cirq.gates.calls import Call, calls_of, unrolled
+from mvmc_cirq.gates.positions import Joined
 from mvmc_cirq.gates.rewards.draw import ListedDraw
 from mvmc_cirq.gates.signal_processing.approximation import Repeat
 from mvmc_cirq.gates.totals.levels import LevelDraw, LevelPreparation, RoundToLevel
@@ -135,17 +136,17 @@ def _sequence(gate: SpreadEstimation) -> Iterator[Call]:
     yield preparation, prepared
     yield _phase(-stages[0]), [*level, last]
     for before, after in itertools.pairwise(stages):
-        yield SpreadIterate(preparation, _phase(-(before + after))), [last, *iterated]
+        yield SpreadIterate(preparation, _phase(-(before + after))), Joined.of([last], iterated)
     yield from _calls(load_window(line(len(phase)), gate.window, gate.step_bits))
     yield from [(preparation**-1, prepared), (cirq.X, [last])]
-    yield ZeroReflection(1 + len(prepared)), [last, *prepared, *scratch]
+    yield ZeroReflection(1 + len(prepared)), Joined.of([last], prepared, scratch)
     yield from [(cirq.X, [last]), (cirq.Z, [last]), (preparation, prepared)]
     forwards, backwards = _phase(stages[-1]), _phase(-stages[-1])
     yield forwards, [*level, last]
     for power, qubit in enumerate(phase[-2::-1], start=1):
         points = 2**power if qubit else gate.points - 2**power
         yield forwards, [*level, qubit]
-        yield Repeat(iterate, points // 2), [qubit, *iterated]
+        yield Repeat(iterate, points // 2), Joined.of([qubit], iterated)
         yield backwards, [*level, qubit]
     yield from _calls(read_window(line(len(phase)), gate.window, gate.step_bits, gate.shift))
 

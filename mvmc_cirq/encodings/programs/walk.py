@@ -22,7 +22,7 @@ from mvmc_cirq.problems.programs.analysis.stepping import Assignment
 from mvmc_cirq.problems.programs.terms.term import Term
 from mvmc_cirq.problems.programs.terms.wide_coins import FINEST, CoinPrecision, is_wide
 
-# Equal steps nest by this many. Each call lists the scratch qubits, so few levels should be wide.
+# Equal steps nest by this many. Each level lists all the qubits of its steps, so there are few.
 _STEPS_IN_A_BLOCK = 32
 # A step with fewer scratch qubits to save is not compiled again.
 _LEAST_EXCESS_SCRATCH = 128

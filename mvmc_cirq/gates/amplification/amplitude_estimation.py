@@ -9,7 +9,7 @@ import cirq
 
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.gates.amplification.grover import GroverIterate
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for
+from mvmc_cirq.gates.base import Gate, Qubits, across, bits_for
 from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.table import Row, as_row, check_distributions
 from mvmc_cirq.gates.rewards.draw import RewardDraw
@@ -128,9 +128,9 @@ class AmplitudeEstimation(Gate):
         for qubit, weight in zip(phase[::-1], qubit_weights(self.points)):
             reverse_at_zero = cirq.CZ(qubit, drawn[0]), cirq.Z(drawn[0])
             if weight == 1:
-                yield self.draw.on(*drawn)
+                yield across(self.draw, drawn)
             else:
-                yield reverse_at_zero, Repeat(iterate, weight // 2).on(*drawn, *scratch)
+                yield reverse_at_zero, across(Repeat(iterate, weight // 2), drawn, scratch)
             yield reverse_at_zero
 
 

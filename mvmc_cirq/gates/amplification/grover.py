@@ -13,9 +13,10 @@ import cirq
 
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.gates.arithmetic.toffoli import ZeroTest
-from mvmc_cirq.gates.base import Gate, Qubits, cut
+from mvmc_cirq.gates.base import Gate, Qubits, across, cut
 from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.multiplexer import diagonal
+from mvmc_cirq.gates.positions import joined
 from mvmc_cirq.gates.rewards.draw import RewardDraw
 from mvmc_cirq.gates.rewards.preparation import Preparation
 from mvmc_cirq.gates.signal_processing.approximation import Repeat
@@ -36,7 +37,7 @@ class ZeroReflection(Gate):
 
     def _operations(self, tested: Qubits, scratch: Qubits) -> cirq.OP_TREE:
         if scratch:
-            test = ZeroTest(self.size).on(*tested, *scratch)
+            test = across(ZeroTest(self.size), tested, scratch)
             return test, cirq.CZ(*scratch, tested[0]), test**-1
         if self.size == 2:
             return cirq.X.on_each(tested), cirq.CZ(*tested), cirq.X.on_each(tested)
@@ -58,8 +59,9 @@ class GroverIterate(Gate):
         return Counter({self.draw: 2})
 
     def _operations(self, drawn: Qubits, scratch: Qubits) -> cirq.OP_TREE:
-        call = self.draw.on(*drawn)
-        return _MINUS_Z(drawn[0]), call**-1, ZeroReflection(len(drawn)).on(*drawn, *scratch), call
+        call = across(self.draw, drawn)
+        reflection = across(ZeroReflection(len(drawn)), drawn, scratch)
+        return _MINUS_Z(drawn[0]), call**-1, reflection, call
 
 
 @attrs.frozen(slots=False, cache_hash=True)
@@ -92,10 +94,10 @@ class AmplifiedDraw(RewardDraw):
     def _operations(
         self, earned: Qubits, sign: Qubits, index: Qubits, work: Qubits
     ) -> Iterator[cirq.OP_TREE]:
-        qubits = [*earned, *sign, *index, *work]
-        yield self.draw.on(*qubits[: cirq.num_qubits(self.draw)])
+        qubits = joined(earned, sign, index, work)
+        yield across(self.draw, qubits[: cirq.num_qubits(self.draw)])
         if self.iterates:
-            yield Repeat(GroverIterate(self.draw), self.iterates).on(*qubits)
+            yield across(Repeat(GroverIterate(self.draw), self.iterates), qubits)
 
     def _label(self) -> str:
         return f"Q^{self.iterates}A"
@@ -143,7 +145,7 @@ class SingleDraw(RewardDraw):
         marker = DistributionLoader(
             [[0, 1] if code == wanted else [1, 0] for code in range(2 ** len(read))]
         )
-        yield self.draw.on(*drawn)
+        yield across(self.draw, drawn)
         yield marker.on(*read, *(chosen or earned))
         if chosen:
             coin_or_plus = DistributionLoader([[0.5, 0.5], [0.5, 0.5], [0, 1], [1, 0]])
@@ -191,7 +193,7 @@ class FlagDraw(RewardDraw):
     ) -> Iterator[cirq.OP_TREE]:
         probes = enumerate(self.preparation.split(work)["probes"])
         yield [cirq.H(qubit) for k, qubit in probes if k // self._probe_size != self.reward]
-        yield self.preparation.on(*work)
+        yield across(self.preparation, work)
         yield cirq.CNOT(work[self.preparation.flag], *earned)
 
 

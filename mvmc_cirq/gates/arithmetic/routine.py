@@ -1,6 +1,7 @@
 """Compiled code as a gate: a list of calls of a few distinct gates."""
 
 import functools
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
@@ -11,8 +12,9 @@ import numpy as np
 from mvmc_cirq.errors import InputError, show
 from mvmc_cirq.gates.base import Gate, Qubits, as_tuple
 from mvmc_cirq.gates.calls import Call, Calls
+from mvmc_cirq.gates.positions import Joined, joined, placed
 
-_MAX_PLACES_IN_A_SET = 64  # Arrays check a longer call faster, and in less memory.
+_MAX_PLACES_IN_A_SET = 256  # Arrays check a longer call faster, and in less memory.
 
 
 def _as_calls(calls: Iterable[Iterable[int]]) -> tuple[tuple[int, ...], ...]:
@@ -22,14 +24,13 @@ def _as_calls(calls: Iterable[Iterable[int]]) -> tuple[tuple[int, ...], ...]:
 def _are_places(places: Sequence[int], count: int) -> bool:
     """Returns whether some values are different whole numbers below `count`."""
     if len(places) <= _MAX_PLACES_IN_A_SET:
-        inside = (isinstance(each, int | np.integer) and 0 <= each < count for each in places)
-        return all(inside) and len(set(places)) == len(places)
+        are_whole = all(issubclass(kind, int | np.integer) for kind in {*map(type, places)})
+        inside = are_whole and min(places, default=0) >= 0 and max(places, default=-1) < count
+        return inside and len(set(places)) == len(places)
     given = np.array(places)
     if given.dtype.kind != "i" or given.min() < 0 or given.max() >= count:
         return False
-    used = np.zeros(count, bool)
-    used[given] = True
-    return np.count_nonzero(used) == len(places)
+    return bool(np.diff(np.sort(given)).all())
 
 
 @attrs.frozen(slots=False, cache_hash=True, repr=False)
@@ -39,6 +40,8 @@ class Routine(Gate):
     Attributes:
         gates: The distinct gates.
         calls: For each operation, the place of its gate in `gates` and then those of its qubits.
+            A call of another routine may leave out its scratch qubits, which are then the first
+            scratch qubits of this one. That keeps a walk of many steps short.
         data_size: The qubits that are read or written, which come first.
         scratch_size: The other qubits.
     """
@@ -49,14 +52,26 @@ class Routine(Gate):
     scratch_size: int = 0
 
     def __attrs_post_init__(self) -> None:
-        sizes = dict(enumerate(map(cirq.num_qubits, self.gates)))
+        sizes = dict(enumerate(self._sizes))
         count = self.data_size + self.scratch_size
         for call in set(self.calls):
-            if not call or sizes.get(call[0]) != len(call) - 1 or not _are_places(call[1:], count):
+            if not call or call[0] not in sizes or not self._fits(sizes[call[0]], call):
                 raise InputError(
                     f"A call is {show(call)}. Give the place of one of the {len(sizes)} gates, and "
                     f"then a different place below {count} for each of its qubits."
                 )
+
+    def _fits(self, size: int, call: tuple[int, ...]) -> bool:
+        """Returns whether a call names the qubits of its gate, which has so many."""
+        gate, places = self.gates[call[0]], call[1:]
+        if len(places) == size:
+            return _are_places(places, self.data_size + self.scratch_size)
+        return (
+            isinstance(gate, Routine)
+            and len(places) == gate.data_size
+            and gate.scratch_size <= self.scratch_size
+            and _are_places(places, self.data_size)
+        )
 
     @classmethod
     def of(cls, instructions: Iterable[Call], data_size: int, scratch_size: int = 0) -> Self:
@@ -77,15 +92,32 @@ class Routine(Gate):
     def registers(self) -> Mapping[str, int]:
         return {"data": self.data_size, "scratch": self.scratch_size}
 
+    def _places(self, call: tuple[int, ...]) -> Sequence[int]:
+        """Returns the places of all the qubits of a call, with any scratch that it leaves out."""
+        if not (missing := self._sizes[call[0]] + 1 - len(call)):
+            return call[1:]
+        return Joined((call[1:], range(self.data_size, self.data_size + missing)))
+
+    @functools.cached_property
+    def _sizes(self) -> list[int]:
+        return list(map(cirq.num_qubits, self.gates))
+
     def _calls_(self) -> Calls:
-        return [(self.gates[call[0]], call[1:]) for call in self.calls]
+        return [(self.gates[call[0]], self._places(call)) for call in self.calls]
+
+    @functools.cached_property
+    def _callees(self) -> Counter[cirq.Gate]:
+        counts = Counter[cirq.Gate]()
+        for number, times in Counter([call[0] for call in self.calls]).items():
+            counts[self.gates[number]] += times
+        return counts
 
     def _operations(self, data: Qubits, scratch: Qubits) -> list[cirq.Operation]:
-        qubits = [*data, *scratch]
+        qubits = joined(data, scratch)
 
         @functools.cache
         def operation(call: tuple[int, ...]) -> cirq.Operation:
-            return self.gates[call[0]].on(*[qubits[place] for place in call[1:]])
+            return placed(self.gates[call[0]], qubits, self._places(call))
 
         return list(map(operation, self.calls))
 

@@ -9,8 +9,9 @@ import cirq
 
 from mvmc_cirq.gates.arithmetic.logical_and import AND, And
 from mvmc_cirq.gates.base import Qubits, inverse, line
-from mvmc_cirq.gates.calls import Call, positions_on_line
+from mvmc_cirq.gates.calls import Call
 from mvmc_cirq.gates.fault_tolerant.product_lookup import ProductLookup
+from mvmc_cirq.gates.positions import positions_on_line
 
 
 def _measure_away(qubits: Qubits, key: str) -> Iterator[cirq.Operation]:

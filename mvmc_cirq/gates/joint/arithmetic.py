@@ -12,6 +12,7 @@ from mvmc_cirq.gates.arithmetic.adder import Add
 from mvmc_cirq.gates.base import Gate, Qubits, cut
 from mvmc_cirq.gates.calls import Call, unrolled
 from mvmc_cirq.gates.loading.lookup import as_whole_numbers
+from mvmc_cirq.gates.positions import joined, placed
 
 Places = Sequence[int]
 
@@ -27,8 +28,8 @@ class PlacedGate(Gate):
         return list(self._placed(*cut(range(self._num_qubits_()), [*self.registers.values()])))
 
     def _operations(self, **registers: Qubits) -> list[cirq.Operation]:
-        qubits = [qubit for register in registers.values() for qubit in register]
-        return [gate.on(*(qubits[k] for k in places)) for gate, places in unrolled(self._calls)]
+        qubits = joined(*registers.values())
+        return [placed(gate, qubits, places) for gate, places in unrolled(self._calls)]
 
 
 def add(addend: Places, target: Places, carries: Places, shift: int = 0) -> Iterator[Call]:

@@ -20,6 +20,7 @@ from mvmc_cirq.gates.joint.values import Band, Probe
 from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.lookup import as_whole_numbers
 from mvmc_cirq.gates.loading.table import Row, as_row
+from mvmc_cirq.gates.positions import Joined
 from mvmc_cirq.gates.signal_processing.qsvt import QSVT, BlockEncoding
 from mvmc_cirq.polynomials import DoubleAngle
 
@@ -166,7 +167,7 @@ class JointEstimation(PlacedGate):
         registers = cut(probes, [probe.size for probe in self.probes])
         for probe, own in zip(self.probes, registers):
             yield from window_calls(probe, own)
-        yield from self._phase_calls([*probes, *work], heralds)
+        yield from self._phase_calls(Joined.of(probes, work), heralds)
         for shift, own in zip(self.shifts, registers):
             yield ShiftedFourier(len(own), float(shift)), own
 
@@ -177,7 +178,7 @@ class JointEstimation(PlacedGate):
         yield from filled
         for band, sequence, herald in zip(self.bands, self.sequences, heralds):
             size, scratch = sequence.registers["block"], sequence.registers["scratch"]
-            call = sequence, [*line[:size], herald, *line[size : size + scratch]]
+            call = sequence, Joined.of(line[:size], [herald], line[size : size + scratch])
             if self.listed:
                 yield call
                 continue

@@ -16,7 +16,8 @@ from mvmc_cirq.gates.base import Qubits
 from mvmc_cirq.gates.loading.table import Entry
 
 _NEGLIGIBLE = 1e-13  # An angle this small is the rounding error of a Walsh transform.
-_MAX_CONTROLS_TO_PRUNE = 8  # Pruning takes singular values of a matrix with 2^controls columns.
+_MAX_CONTROLS_TO_PRUNE = 8  # Pruning factorises a matrix with 2^controls columns.
+_LEAST_SINGULAR_VALUE = 1e-2  # A smaller one would magnify the rounding errors in the angles.
 
 
 def multiplexed_rotation(
@@ -86,7 +87,13 @@ def _fewest_terms(bits: int, codes: Sequence[int], angles: Sequence[Entry]) -> S
         )
 
         def well_posed(length: int) -> bool:
-            return bool(np.linalg.svd(signs[:, :length], compute_uv=False)[-1] > 1e-2)
+            """Whether the least singular value of so many columns is above the limit."""
+            gram = signs[:, :length] @ signs[:, :length].T
+            try:
+                np.linalg.cholesky(gram - _LEAST_SINGULAR_VALUE**2 * np.eye(len(codes)))
+            except np.linalg.LinAlgError:
+                return False
+            return True
 
         length = bisect.bisect_left(range(size), True, lo=len(codes), key=well_posed)
         solver = np.linalg.pinv(signs[:, :length])

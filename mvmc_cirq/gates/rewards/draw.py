@@ -9,7 +9,7 @@ import attrs
 import cirq
 import numpy as np
 
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for, cut
+from mvmc_cirq.gates.base import Gate, Qubits, across, bits_for, cut
 from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.select import Select
 from mvmc_cirq.gates.loading.table import Row, as_row
@@ -77,7 +77,7 @@ class DrawPreparation(Preparation):
         drawn, digit, coin = cut(work, self._work_sizes)
         outcome = self.draw.split(drawn)
         select = Select(range(self.draw.count), self.draw.count, self.probe_size)
-        yield self.draw.on(*drawn)
+        yield across(self.draw, drawn)
         yield probe_to_flag(select, outcome["index"], probes, digit)
         yield _COIN_IF_ZERO.on(*outcome["earned"], *coin)
         yield [cirq.CNOT(qubit, probes[0]) for qubit in (*outcome["sign"], *coin)]

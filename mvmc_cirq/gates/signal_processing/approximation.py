@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self, TypeVar, cast
 import attrs
 import cirq
 
-from mvmc_cirq.gates.base import Gate, Qubits, bare
+from mvmc_cirq.gates.base import Gate, Qubits, across, bare
 
 DEFAULT_ERROR = 1e-6  # About what a simulator in single precision can tell from 0.
 _Held = TypeVar("_Held")
@@ -80,8 +80,8 @@ class Repeat(Gate):
 
     def _operations(self, repeated: Qubits) -> Iterator[cirq.OP_TREE]:
         half = self.gate if self.times < 4 else Repeat(self.gate, self.times // 2)
-        yield [half.on(*repeated)] * (2 * (self.times > 1))
-        yield [self.gate.on(*repeated)] * (self.times % 2)
+        yield [across(half, repeated)] * (2 * (self.times > 1))
+        yield [across(self.gate, repeated)] * (self.times % 2)
 
     def _held_calls_(self) -> Counter[cirq.Gate]:
         return +Counter({self.gate: self.times})

@@ -9,7 +9,7 @@ import attrs
 import cirq
 
 from mvmc_cirq._support.validators import is_a
-from mvmc_cirq.gates.base import Gate, Qubits, as_tuple
+from mvmc_cirq.gates.base import Gate, Qubits, across, as_tuple
 from mvmc_cirq.gates.rewards.preparation import Preparation
 from mvmc_cirq.gates.signal_processing.approximation import Approximation, within
 from mvmc_cirq.gates.signal_processing.qsvt import QSVT, BlockEncoding
@@ -53,7 +53,7 @@ class FusedPhaseOracle(Approximation):
         return {"probes": probes, "work": cirq.num_qubits(self.sequence) - probes}
 
     def _operations(self, probes: Qubits, work: Qubits) -> cirq.OP_TREE:
-        return self.sequence.on(*probes, *work)
+        return across(self.sequence, probes, work)
 
     def _held_calls_(self) -> Counter[cirq.Gate]:
         return Counter([self.sequence])
@@ -79,7 +79,7 @@ class PhaseProduct(Gate):
         return {name: max(f.registers[name] for f in self.factors) for name in ("probes", "work")}
 
     def _operations(self, probes: Qubits, work: Qubits) -> cirq.OP_TREE:
-        return [factor.on(*probes, *work[: factor.registers["work"]]) for factor in self.factors]
+        return [across(each, probes, work[: each.registers["work"]]) for each in self.factors]
 
     def _held_calls_(self) -> Counter[cirq.Gate]:
         return Counter(self.factors)

@@ -8,8 +8,9 @@ import cirq
 
 from mvmc_cirq._support.validators import are_whole, is_truth
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.gates.base import Gate, Qubits, as_tuple
+from mvmc_cirq.gates.base import Gate, Qubits, across, as_tuple
 from mvmc_cirq.gates.calls import Call, Calls, Loop
+from mvmc_cirq.gates.positions import Joined
 from mvmc_cirq.gates.signal_processing.signal import SignalRotation, scratch_needed
 from mvmc_cirq.polynomials.phase_factors import (
     check_bounded,
@@ -51,7 +52,7 @@ class BlockEncoding(Gate):
         return {"block": cirq.num_qubits(self.gate)}
 
     def _operations(self, block: Qubits) -> cirq.OP_TREE:
-        return self.gate.on(*block)
+        return across(self.gate, block)
 
     def _held_calls_(self) -> Counter[cirq.Gate]:
         return Counter([self.gate])
@@ -126,7 +127,7 @@ class QSVT(Gate):
         def rotation(tested: Sequence[int]) -> Call:
             # Any angle stands for all: the count of gates does not depend on it.
             scratch = range(size + 1, size + 1 + scratch_needed(len(tested)))
-            return SignalRotation(len(tested), 1, 0), [size, *tested, *scratch]
+            return SignalRotation(len(tested), 1, 0), Joined.of([size], tested, scratch)
 
         forward: list[Call] = [(self.block, range(size)), rotation(self.block.flags)]
         backward: list[Call] = [(self.block**-1, range(size)), rotation(self.block.ancillas)]

@@ -8,9 +8,10 @@ import attrs
 import cirq
 
 from mvmc_cirq.gates.arithmetic.toffoli import ZeroTest
-from mvmc_cirq.gates.base import Gate, Qubits
+from mvmc_cirq.gates.base import Gate, Qubits, across
 from mvmc_cirq.gates.loading.multiplexer import multiplexed_rotation
 from mvmc_cirq.gates.loading.table import Entry
+from mvmc_cirq.gates.positions import LineRegister
 
 # A multiplexer on n qubits takes 2^n CZs, and the test with a scratch qubit takes 6n - 8.
 _MAX_WITHOUT_SCRATCH = 4
@@ -52,6 +53,9 @@ class SignalRotation(Gate):
         turn = multiplexed_rotation(controls, signal[0], angles, rotation)
         if not scratch:
             return turn
+        if isinstance(tested, LineRegister):
+            wide = across(ZeroTest(self.size), tested, scratch)
+            return wide, turn, wide**-1
         test = _zero_test(*tested, *scratch)
         return test[0], turn, test[1]
 

@@ -13,7 +13,7 @@ import cirq
 from mvmc_cirq.errors import InputError, show
 from mvmc_cirq.gates.arithmetic.adder import Add
 from mvmc_cirq.gates.arithmetic.logical_and import AND
-from mvmc_cirq.gates.base import Gate, Qubits, cut, inverse
+from mvmc_cirq.gates.base import Gate, Qubits, across, cut, inverse
 from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.table import Row, as_row
 from mvmc_cirq.gates.rewards.draw import RewardDraw
@@ -141,7 +141,7 @@ class LevelPreparation(Gate):
         return Counter([self.totals])
 
     def _operations(self, prepared: Qubits, rounded: Qubits) -> Iterator[cirq.OP_TREE]:
-        yield self.totals.on(*prepared)
+        yield across(self.totals, prepared)
         if rounded:
             qubits = [*prepared[self.place : self.place + self.rounding.size], *rounded]
             yield cirq.H.on_each(self.rounding.split(qubits)["dither"])
@@ -193,5 +193,5 @@ class LevelDraw(RewardDraw):
     def _operations(
         self, earned: Qubits, sign: Qubits, index: Qubits, work: Qubits
     ) -> Iterator[cirq.OP_TREE]:
-        yield self.preparation.on(*work)
+        yield across(self.preparation, work)
         yield self.loader.on(*(work[place] for place in self.preparation.level), *earned)

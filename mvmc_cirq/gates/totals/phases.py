@@ -26,9 +26,10 @@ from mvmc_cirq.gates.amplification.amplitude_estimation import (
     read_window,
 )
 from mvmc_cirq.gates.amplification.grover import ZeroReflection
-from mvmc_cirq.gates.base import Gate, Qubits, bits_for
+from mvmc_cirq.gates.base import Gate, Qubits, across, bits_for
 from mvmc_cirq.gates.loading.multiplexer import multiplexed_rotation
 from mvmc_cirq.gates.loading.table import Row, as_row
+from mvmc_cirq.gates.positions import joined
 from mvmc_cirq.gates.signal_processing.approximation import Repeat
 from mvmc_cirq.gates.signal_processing.signal import scratch_needed
 from mvmc_cirq.gates.totals.levels import LevelPreparation, check_table
@@ -81,8 +82,9 @@ class SpreadIterate(Gate):
         return Counter({self.preparation: 2})
 
     def _operations(self, direction: Qubits, prepared: Qubits, scratch: Qubits) -> cirq.OP_TREE:
-        call, level = self.preparation.on(*prepared), [prepared[k] for k in self.preparation.level]
-        reflection = ZeroReflection(len(prepared)).on(*prepared, *scratch)
+        call = across(self.preparation, prepared)
+        level = [prepared[k] for k in self.preparation.level]
+        reflection = across(ZeroReflection(len(prepared)), prepared, scratch)
         return call**-1, reflection, call, self.phase.on(*level, *direction)
 
 
@@ -133,8 +135,9 @@ class SpreadEstimation(Gate):
     def _operations(
         self, phase: Qubits, prepared: Qubits, scratch: Qubits
     ) -> Iterator[cirq.OP_TREE]:
-        call, level = self.preparation.on(*prepared), [prepared[k] for k in self.preparation.level]
-        iterated = [*prepared, *scratch[: scratch_needed(len(prepared))]]
+        call = across(self.preparation, prepared)
+        level = [prepared[k] for k in self.preparation.level]
+        iterated = joined(prepared, scratch[: scratch_needed(len(prepared))])
         stages = [self._angles(step / (self.ramp + 1)) for step in range(1, self.ramp + 2)]
         last, angles = phase[-1], stages[-1]
 
@@ -142,18 +145,20 @@ class SpreadEstimation(Gate):
         # first H of that qubit's own iterate.
         yield call, _phase(-1, stages[0]).on(*level, last)
         for before, after in itertools.pairwise(stages):
-            yield SpreadIterate(self.preparation, _phase(-1, before, after)).on(last, *iterated)
+            yield across(
+                SpreadIterate(self.preparation, _phase(-1, before, after)), [last], iterated
+            )
         yield load_window(phase, self.window, self.step_bits)
 
         # The last qubit chooses between H R H and H† H. The others choose between U^k and U^-k.
-        reflection = ZeroReflection(1 + len(prepared)).on(last, *prepared, *scratch)
+        reflection = across(ZeroReflection(1 + len(prepared)), [last], prepared, scratch)
         yield call**-1, cirq.X(last), reflection, cirq.X(last), cirq.Z(last), call
         once, undone = _phase(1, angles), _phase(-1, angles)
         yield once.on(*level, last)
         iterate = SpreadIterate(self.preparation, _phase(2, angles))
         for qubit, weight in zip(phase[-2::-1], qubit_weights(self.points)[1:]):
             yield once.on(*level, qubit)
-            yield Repeat(iterate, weight // 2).on(qubit, *iterated)
+            yield across(Repeat(iterate, weight // 2), [qubit], iterated)
             yield undone.on(*level, qubit)
         yield read_window(phase, self.window, self.step_bits, self.shift)
 

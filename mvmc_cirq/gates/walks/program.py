@@ -7,7 +7,7 @@ import cirq
 
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.gates.arithmetic.routine import Routine
-from mvmc_cirq.gates.base import Qubits, bits_for
+from mvmc_cirq.gates.base import Qubits, across, bits_for
 from mvmc_cirq.gates.rewards.draw import RewardDraw
 
 
@@ -60,4 +60,4 @@ class ProgramDraw(RewardDraw):
     def _operations(
         self, earned: Qubits, sign: Qubits, index: Qubits, work: Qubits
     ) -> Iterator[cirq.Operation]:
-        yield self.walk.on(*earned, *sign, *index, *work)
+        yield across(self.walk, earned, sign, index, work)

@@ -107,7 +107,7 @@ class _Reordered:
     Attributes:
         first: Those batches.
         rest: The other calls, with later batches among them.
-        touched: The positions that `rest` uses.
+        touched: The positions that `rest` uses, if it `can_be_lifted`.
         has_batch: Whether any two loaders were brought together, at any depth.
     """
 
@@ -130,11 +130,17 @@ class _Reordered:
             elif isinstance(gate, Routine):
                 self._lift(gate, positions)
         calls = [each.call() if isinstance(each, _Batch) else each for each in self._calls]
-        self.touched: Collection[int] = [
-            position for last in (self._changed, self._read) for position, k in last.items() if k
-        ]
+        # Only a routine that is lifted needs its positions, of which a walk has a million.
+        lasts = (self._changed, self._read) if self.can_be_lifted else ()
+        self.touched = [position for last in lasts for position, k in last.items() if k]
+        self._changed, self._read = {}, {}
         name, size = type(routine).__name__, cirq.num_qubits(routine)
         self.rest = Subcircuit(name, size, calls, self._counted_as)
+
+    @property
+    def can_be_lifted(self) -> bool:
+        """Whether a caller should merge the batches at the start with its own."""
+        return 0 < sum(len(batch.copies) for batch in self.first) <= _MAX_DRAWS_TO_LIFT
 
     def _keep(self, gate: cirq.Gate, positions: Sequence[int], touched: Collection[int]) -> None:
         self._calls.append((gate, positions))
@@ -143,14 +149,15 @@ class _Reordered:
     def _lift(self, routine: Routine, positions: Sequence[int]) -> None:
         inner = _reordered(routine)
         self.has_batch |= inner.has_batch
-        if not 0 < sum(len(batch.copies) for batch in inner.first) <= _MAX_DRAWS_TO_LIFT:
+        if not inner.can_be_lifted:
             self._keep(routine, positions, positions)
             return
+        listed = list(positions)
         for batch in inner.first:
             for copy in batch.copies:
-                self._move(batch.loader, [positions[k] for k in copy], batch.counted_as)
+                self._move(batch.loader, [listed[k] for k in copy], batch.counted_as)
         if inner.rest.calls:
-            self._keep(inner.rest, positions, [positions[k] for k in inner.touched])
+            self._keep(inner.rest, positions, [listed[k] for k in inner.touched])
 
     def _move(self, loader: DistributionLoader, positions: Sequence[int], kind: str | None) -> None:
         """Adds a loader to the latest batch of its equals, unless a gate since is in its way."""

@@ -15,13 +15,14 @@ import cirq
 from mvmc_cirq.errors import InputError
 from mvmc_cirq.gates.amplification.grover import ZeroReflection
 from mvmc_cirq.gates.base import Gate, bare
-from mvmc_cirq.gates.calls import Calls, Fold, Loop, calls_of, positions_on_line, weighted_counts
+from mvmc_cirq.gates.calls import Calls, Fold, Loop, calls_of, weighted_counts
 from mvmc_cirq.gates.counting import oracle_calls
 from mvmc_cirq.gates.fault_tolerant.zero_test import parity_test_error
 from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.lookup import Lookup
 from mvmc_cirq.gates.loading.select import Select, SelectWindow
 from mvmc_cirq.gates.oracles import Transition
+from mvmc_cirq.gates.positions import positions_on_line
 from mvmc_cirq.gates.signal_processing.signal import SignalRotation
 from mvmc_cirq.gates.totals.phases import LevelPhase
 from mvmc_cirq.plan import Task

@@ -12,7 +12,7 @@ from mvmc_cirq.compiler.lowering import controls
 from mvmc_cirq.gates.amplification.grover import ZeroReflection
 from mvmc_cirq.gates.arithmetic.routine import Routine
 from mvmc_cirq.gates.base import Gate, bare, cut, inverse, line
-from mvmc_cirq.gates.calls import Call, positions_on_line, reversed_calls
+from mvmc_cirq.gates.calls import Call, reversed_calls
 from mvmc_cirq.gates.fault_tolerant.gradient import GradientRotation, rounded_angle
 from mvmc_cirq.gates.fault_tolerant.hamming import carries_needed, equal_y_rotations
 from mvmc_cirq.gates.fault_tolerant.product_lookup import ProductLookup, Split
@@ -21,6 +21,7 @@ from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.lookup import Lookup
 from mvmc_cirq.gates.loading.multiplexer import multiplexed_rotation, rotate_from_zero
 from mvmc_cirq.gates.loading.table import Entry
+from mvmc_cirq.gates.positions import greatest, positions_on_line
 from mvmc_cirq.gates.signal_processing.signal import SignalRotation
 from mvmc_cirq.gates.totals.phases import LevelPhase
 from mvmc_cirq.resources.logical.batching import MAX_BATCH, LoaderBatch, with_batches
@@ -248,5 +249,4 @@ def controlled_parts(op: cirq.Operation) -> list[cirq.Operation] | None:
 
 def spare_needed(program: Sequence[Call], size: int) -> int:
     """Returns how many spare qubits the replacement of a gate on `size` qubits uses."""
-    last = (p[-1] if isinstance(p, range) else max(p) for _, p in program if p)
-    return max(max(last, default=0) + 1 - size, 0)
+    return max(max((greatest(at) for _, at in program), default=0) + 1 - size, 0)

@@ -69,10 +69,6 @@ class Wiring:
     def _gate(self, kind: type[_Kind], place: _Wires) -> _Kind:
         """Returns the routine in which each qubit has moved to its `place`."""
         scratch_size = max((gate.scratch_size for gate, _ in self._calls), default=0)
-        scratch = list(range(self._size, self._size + scratch_size))
         numbers = _numbers(self._size.bit_length())
-        calls = (
-            (gate, numbers[place[wires]].tolist() + scratch[: gate.scratch_size])
-            for gate, wires in self._calls
-        )
+        calls = ((gate, numbers[place[wires]].tolist()) for gate, wires in self._calls)
         return kind.of(calls, self._size, scratch_size)

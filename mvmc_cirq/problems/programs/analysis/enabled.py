@@ -95,6 +95,9 @@ def give_coins(groups: list[list[Candidates]]) -> None:
 
 def _shared_coin(rows: dict[tuple[Term, ...], list[Candidate]], label: str) -> Term:
     """Returns one coin for commands, given by distribution, of which at most one is taken."""
+    # Where none is taken the coin draws from the first row, and the shortest splits fewest paths.
+    shortest = min(rows, key=len)
+    rows = {shortest: rows[shortest]} | rows
     width = max(map(len, rows))
     padded = [row + (ZERO,) * (width - len(row)) for row in rows]
     cases = [(o.taken, ZERO + k) for k, candidates in enumerate(rows.values()) for o in candidates]
