@@ -39,6 +39,8 @@ class Task:
         seed_key: Sets the task's random stream, in place of its position in the run.
         measured: If the circuit is the core alone and then a measurement, the places of the
             measured qubits among the core's. A simulator then need not build it.
+        only_probes: Whether `build` touches only the core's probes, and takes any wider gate as
+            the core. A simulator then need not build the circuit around a wide one.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Task:
     native_calls: Mapping[str, int] | None = attrs.field(default=None, kw_only=True)
     seed_key: tuple[int, ...] | None = attrs.field(default=None, kw_only=True)
     measured: Sequence[int] | None = attrs.field(default=None, kw_only=True)
+    only_probes: bool = attrs.field(default=False, kw_only=True)
 
     @classmethod
     def native(
@@ -68,6 +71,14 @@ class Task:
 
     def circuit(self) -> cirq.Circuit:
         return self.build(self).unfreeze(copy=False)
+
+    def narrow_circuit(self) -> cirq.Circuit:
+        """For a task that is `only_probes`: its circuit with the core as a narrow identity.
+
+        That gate is on the probes and one more qubit, which sorts after them.
+        """
+        stand_in = cirq.IdentityGate(self.core.registers["probes"] + 1)
+        return attrs.evolve(self, core=cast(Gate, stand_in)).circuit()
 
     def calls(self, kind: str) -> int:
         """Returns one shot's calls of a "preparation", a "transition" or a "reward" oracle.

@@ -9,6 +9,12 @@ import gc
 from collections.abc import Iterator
 
 _THRESHOLDS = 50_000, 20, 100  # Python's own are 700, 10 and 10.
+_OWN_THRESHOLDS = 2_000_000, 4, 100  # In our own process. A short command then never collects.
+
+
+def collect_seldom() -> None:
+    """Raises the collector's thresholds for the rest of the process."""
+    gc.set_threshold(*_OWN_THRESHOLDS)
 
 
 @contextlib.contextmanager

@@ -170,14 +170,14 @@ def rivals(default: Estimator) -> list[Rival]:
 
 def _rivals_on_the_draw(default: Estimator) -> Iterator[Rival]:
     request, sets = default.request, default.request.options.split or 1
-    if not request.has_draw:
+    if not request.has_draw or (default.name == "amplitude" and _probes_cannot_win(request)):
         return
     try:
-        # Probes gain nothing on Grover iterates for one reward without a sign.
-        probes_can_win = (draw := request.centred_draw.draw).count > 1 or draw.signed
+        draw = request.centred_draw.draw
     except InputError:  # The model has no draw of all its rewards.
         return
-    probes_can_win &= not _probes_cannot_win(request)
+    # Probes gain nothing on Grover iterates for one reward without a sign.
+    probes_can_win = (draw.count > 1 or draw.signed) and not _probes_cannot_win(request)
     for name, can in CATALOGUE.items():
         if can.survey == "draw" and is_judged_by_bounds(can, request, sets):
             make = functools.partial(make_estimator, name=name, sets=sets)

@@ -14,6 +14,7 @@ import sympy
 from mvmc_cirq.errors import InputError, show, show_all
 from mvmc_cirq.gates.calls import Calls, calls_of, count_calls, reversed_calls
 from mvmc_cirq.gates.positions import (
+    MAX_LISTED,
     LineRegister,
     PlacedOperation,
     are_distinct,
@@ -251,9 +252,16 @@ def inverse(value: Any) -> Any:
 
 def bare(gate: cirq.Gate) -> cirq.Gate:
     """The gate without its controls and inverses."""
-    while isinstance(gate, Inverse | cirq.ControlledGate):
-        gate = gate.gate if isinstance(gate, Inverse) else gate.sub_gate
+    while field := _wrapped_field(type(gate)):
+        gate = getattr(gate, field)
     return gate
+
+
+@functools.cache  # `isinstance` is slow on Cirq's abstract classes, and every count asks.
+def _wrapped_field(kind: type) -> str | None:
+    if issubclass(kind, Inverse):
+        return "gate"
+    return "sub_gate" if issubclass(kind, cirq.ControlledGate) else None
 
 
 def cut(qubits: Sequence[_Item], sizes: Sequence[int]) -> list[Sequence[_Item]]:
@@ -275,6 +283,14 @@ def as_tuple(items: Iterable[Any]) -> tuple[Any, ...]:
 def _tuple_of(numbers: range) -> tuple[int, ...]:
     """Returns one tuple for all the gates that list the million work qubits of a long walk."""
     return tuple(numbers)
+
+
+def as_range(items: tuple[Any, ...]) -> range | None:
+    """The range from which `as_tuple` has lately made this very tuple, if it is a long one."""
+    if len(items) <= MAX_LISTED or type(items[0]) is not int:
+        return None
+    numbers = range(items[0], items[0] + len(items))
+    return numbers if items[-1] == numbers[-1] and _tuple_of(numbers) is items else None
 
 
 def bits_for(count: int) -> int:

@@ -101,7 +101,9 @@ class LineRegister(Sequence[cirq.Qid]):
         return len(self.positions)
 
     def __iter__(self) -> Iterator[cirq.Qid]:
-        _extend_line(greatest(self.positions) + 1)
+        if (needed := greatest(self.positions) + 1) > max(len(_LINE), 2 * len(self)):
+            return map(_qubit, self.positions)  # Few qubits, far along the line.
+        _extend_line(needed)
         return map(_LINE.__getitem__, self.positions)
 
     @overload
@@ -168,9 +170,18 @@ def joined(*registers: Sequence[cirq.Qid]) -> Sequence[cirq.Qid]:
     return list(itertools.chain(*registers))
 
 
+def picked(qubits: Sequence[cirq.Qid], places: Sequence[int]) -> Sequence[cirq.Qid]:
+    """Returns the qubits at some places."""
+    return LineRegister(places) if _starts_line(qubits) else [qubits[place] for place in places]
+
+
+def _starts_line(qubits: Sequence[cirq.Qid]) -> bool:
+    return isinstance(qubits, LineRegister) and qubits.positions == range(len(qubits))
+
+
 def placed(gate: cirq.Gate, qubits: Sequence[cirq.Qid], places: Sequence[int]) -> cirq.Operation:
     """Returns the gate on the qubits at some places, which are known to be different."""
-    if isinstance(qubits, LineRegister) and qubits.positions == range(len(qubits)):
+    if _starts_line(qubits):
         return PlacedOperation(gate, places)
     return gate.on(*[qubits[place] for place in places])
 

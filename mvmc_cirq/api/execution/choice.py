@@ -10,7 +10,6 @@ import attrs
 from mvmc_cirq.api.execution.simulators import Candidate, PostponedEstimator, seconds_on
 from mvmc_cirq.backends.base import Backend, too_slow
 from mvmc_cirq.backends.kinds import simulators
-from mvmc_cirq.backends.noisy.connect import connect
 from mvmc_cirq.compiler.devices.device import Device
 from mvmc_cirq.compiler.routing.regions import check_fits
 from mvmc_cirq.errors import InputError, LimitError
@@ -18,7 +17,6 @@ from mvmc_cirq.estimators.base import Estimator
 from mvmc_cirq.estimators.candidates import candidates, make_estimator, rivals
 from mvmc_cirq.estimators.catalogue import Maker, capabilities_of
 from mvmc_cirq.estimators.guess import Guess
-from mvmc_cirq.estimators.mitigated.estimator import NoisyEstimator
 from mvmc_cirq.estimators.request import Request
 from mvmc_cirq.estimators.risk.estimator import RiskEstimator
 from mvmc_cirq.estimators.wrappers.compound import CompoundEstimator, check_plain, is_compound
@@ -118,6 +116,10 @@ def choose(
     if not request.options.noisy:
         chooser = _Chooser(simulators(request.options), must_run, repeats, exported)
         return _in_any_stages(request, chooser.choose)
+    # A noiseless run saves a tenth of a second by not importing these.
+    from mvmc_cirq.backends.noisy.connect import connect
+    from mvmc_cirq.estimators.mitigated.estimator import NoisyEstimator
+
     check_plain(request)
     backend, minutes = processor or connect(request.options), request.options.max_minutes
     estimator = NoisyEstimator.designed(request, backend)

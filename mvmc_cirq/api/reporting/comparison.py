@@ -43,6 +43,7 @@ COLUMNS = (
 Row = dict[str, Any]
 
 _CROSSOVER_ROUNDS = 4  # Each gains about a digit.
+_NEAR_CROSSOVER = 0.1  # From counts that differ by this share, one more step lands within about 2%.
 # A wider program takes seconds to plan at each ε, so it gets no crossover.
 _MAX_QUBITS_TO_PLAN_AGAIN = 200_000
 
@@ -182,6 +183,7 @@ class Comparison:
         self._request, self._moments, self._missed = request, moments, supposed.missed
         self._graph, self._error_budget = graph, error_budget
         self._first = int(np.argmax(target.high > target.low))
+        self._requests: dict[tuple[float, bool], Request] = {}  # Methods share their gates.
         self.quantum = _quantum_methods()
         self.methods = *self.quantum, CLASSICAL, LOWER_BOUND, HOEFFDING
 
@@ -239,11 +241,13 @@ class Comparison:
         asked, target = self._request.target, self._target
         if factor == 1 and (in_rounds or not asked.refines):
             return self._request  # Whose gates are made already.
+        if known := self._requests.get(key := (factor, in_rounds and asked.refines)):
+            return known
         target = attrs.evolve(target, epsilon=factor * target.epsilon, tail=factor * target.tail)
         if in_rounds and 0 < (share := factor * (asked.accuracy.relative_error or 0)) < 1:
             accuracy = replaced(asked.accuracy, relative_error=share)
             target = attrs.evolve(target, epsilon=factor * asked.epsilon, accuracy=accuracy)
-        return attrs.evolve(self._request, target=target)
+        return self._requests.setdefault(key, attrs.evolve(self._request, target=target))
 
     def classical_counts(self) -> dict[str, Any]:
         """Returns the keys of a result that count classical samples."""
@@ -306,6 +310,6 @@ class Comparison:
             # A single sample is the least there can be, and says nothing of the trend.
             ratio = max(samples / walks, 1e-3)
             factor *= ratio
-            if abs(ratio - 1) < 0.02:
+            if abs(ratio - 1) < _NEAR_CROSSOVER:
                 break
         return float(f"{factor * self.first_epsilon[1]:.2g}") if ratio > 0.5 else None

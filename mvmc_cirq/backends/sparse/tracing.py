@@ -11,6 +11,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
+import cirq
+
 from mvmc_cirq._support.deadline import check_deadline
 from mvmc_cirq.backends.sparse.actions import Action, apply_function
 from mvmc_cirq.backends.sparse.coherent import coherent_network
@@ -129,6 +131,7 @@ class _Trace:
         self._tracer, self._mode, self._builder = tracer, mode, Builder()
         # By the wires that it gave: a call of long logic, its pattern, and the wires before it.
         self._calls: dict[tuple[int, ...], tuple[Network, Pattern, list[int]]] = {}
+        self._sizes: dict[cirq.Gate, int] = {}  # The nodes of the first of a gate and its inverse.
         self._repeats = self._is_walk = self.has_called_logic = False
         self._inputs = [self._builder.variable() if v == UNKNOWN else v for v in pattern]
         self._wires = list(self._inputs)
@@ -210,14 +213,19 @@ class _Trace:
         recurs = uses >= _STEP_USES and self._mode == "called"
         self._is_walk |= recurs and network.is_random
         is_step_logic = recurs and self._is_walk and not (is_undone or network.is_random)
-        is_long_logic = not network.is_random and len(network.nodes) > _SMALL_LOGIC
-        if is_undone and is_long_logic and self._mode == "called":
+        is_paired = is_undone and not network.is_random
+        # A gate and its inverse differ in nodes, and cancel only if both are treated alike.
+        size = len(network.nodes)
+        is_long = is_paired and self._sizes.setdefault(bare(part.gate), size) > _SMALL_LOGIC
+        if is_long and self._mode == "called":
             self.has_called_logic = True
             results = self._called_or_undone(network, operands, pattern)
         elif is_step_logic and len(network.nodes) >= _STEP_LOGIC:
             self.has_called_logic = True
             results = self._builder.call(network, operands)
-        elif self._is_copied(network, uses if UNKNOWN in pattern else 1):
+        elif (is_paired and not is_long) or self._is_copied(
+            network, uses if UNKNOWN in pattern else 1
+        ):
             self._tracer.copies[network] += 1
             results = self._builder.inline(network, operands)
         else:

@@ -13,16 +13,11 @@ _MAX_BUILT_QUBITS = 2000  # Building a narrower circuit takes no time that is no
 
 
 class Unbuilt(cirq.Circuit):
-    """Stands for the circuit of one gate and a measurement, which Cirq builds in 10 µs a qubit.
+    """Stands for the circuit of an experiment, which Cirq would build in 10 µs a qubit."""
 
-    Args:
-        core: The gate.
-        measured: The places of the measured qubits among its own.
-    """
-
-    def __init__(self, core: cirq.Gate, measured: Sequence[int]) -> None:
+    def __init__(self, experiment: "Experiment") -> None:
         super().__init__()
-        self.core, self.measured = core, measured
+        self.experiment = experiment
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +27,7 @@ class Experiment:
     Attributes:
         before: The operations before the core.
         core: The first gate of the greatest width.
-        qubits: The core's.
+        qubits: The core's. Of a very wide one with probes, only those and one more.
         after: The operations between the core and the measurement.
         measured: The places of the measured qubits among the core's.
     """
@@ -52,8 +47,7 @@ class Experiment:
                 its qubits.
         """
         if isinstance(circuit, Unbuilt):
-            qubits = line_register(cirq.num_qubits(circuit.core))
-            return cls([], circuit.core, qubits, [], circuit.measured)
+            return circuit.experiment
         *operations, last = _opened(circuit.all_operations())
         if not isinstance(last.gate, cirq.MeasurementGate) or any(last.gate.invert_mask):
             raise unsupported(f"ends in {show(last.gate)}, not in a plain measurement")
@@ -75,9 +69,13 @@ class Experiment:
 
 def circuit_of(task: Task) -> cirq.Circuit:
     """Returns a task's circuit for `Experiment.of`. A very wide one is built only if it must be."""
-    if task.measured is None or task.qubits <= _MAX_BUILT_QUBITS:
+    if task.qubits <= _MAX_BUILT_QUBITS:
         return task.circuit()
-    return Unbuilt(task.core, task.measured)
+    if task.measured is not None:
+        return Unbuilt(Experiment([], task.core, line_register(task.qubits), [], task.measured))
+    if not task.only_probes:
+        return task.circuit()
+    return Unbuilt(attrs.evolve(Experiment.of(task.narrow_circuit()), core=task.core))
 
 
 def unsupported(fault: str) -> LimitError:

@@ -5,8 +5,12 @@ import cirq
 import numpy as np
 
 from mvmc_cirq._support.arrays import Floats
+from mvmc_cirq.backends.sparse.parts import as_places
 from mvmc_cirq.backends.subspace.checks import TOLERANCE, Checks, mismatch, rotation_matrices
 from mvmc_cirq.gates import FusedPhaseOracle
+from mvmc_cirq.gates.base import as_tuple
+from mvmc_cirq.gates.calls import calls_of, unrolled
+from mvmc_cirq.gates.positions import Joined, line_register
 from mvmc_cirq.gates.signal_processing.qsvt import QSVT, BlockEncoding
 from mvmc_cirq.gates.signal_processing.signal import SignalRotation, scratch_needed
 from mvmc_cirq.polynomials import Chebyshev
@@ -28,7 +32,7 @@ def checked_rotations(oracle: FusedPhaseOracle, checks: Checks) -> np.ndarray:
     """
     sequence, preparation = oracle.sequence, oracle.preparation
     block, width = sequence.block, cirq.num_qubits(preparation)
-    work = tuple(range(preparation.registers["probes"], width))
+    work = as_tuple(range(preparation.registers["probes"], width))
     checks.steps(oracle, [(sequence, range(cirq.num_qubits(oracle)))])
     checks.steps(block, [(preparation, range(width))])
     if (block.ancillas, block.flags) != (work, (preparation.flag,)):
@@ -54,22 +58,24 @@ def checked_rotations(oracle: FusedPhaseOracle, checks: Checks) -> np.ndarray:
 
 def _turns(sequence: QSVT) -> list[SignalRotation]:
     """Returns the rotations, if they alternate with the block and its inverse as they should."""
-    qubits = cirq.LineQubit.range(cirq.num_qubits(sequence))
-    block, (signal,), scratch = sequence.split(qubits).values()
+    signal = cirq.num_qubits(sequence.block)
     with cirq.with_debug(False):  # Each operation's qubits are compared below.
-        flip, *operations = sequence._decompose_(qubits)
-    calls = sequence.block.on(*block), sequence.block.on(*block) ** -1
-    tested = [[block[k] for k in own] for own in (sequence.block.ancillas, sequence.block.flags)]
-    places = [(signal, *own, *scratch[: scratch_needed(len(own))]) for own in tested]
-    last = len(operations) // 2
+        operations = sequence._decompose_(line_register(cirq.num_qubits(sequence)))
+    flip, *steps = [(gate, as_places(at)) for gate, at in unrolled(calls_of(operations))]
+    calls = [(gate, as_places(range(signal))) for gate in (sequence.block, sequence.block**-1)]
+    flags, ancillas = (
+        as_places(Joined.of([signal], own, [signal + 1] * scratch_needed(len(own))))
+        for own in sequence.block.tested
+    )
+    last = len(steps) // 2
     turns = [
-        op.gate
-        for k, op in enumerate(operations[::2])
-        if isinstance(op.gate, SignalRotation)
-        and op.qubits == (places[k % 2] if 0 < k < last else (signal,))
+        gate
+        for k, (gate, places) in enumerate(steps[::2])
+        if isinstance(gate, SignalRotation)
+        and places == ((ancillas, flags)[k % 2] if 0 < k < last else (signal,))
     ]
-    between = all(op == calls[k % 2] for k, op in enumerate(operations[1::2]))
-    if flip != cirq.X(signal) or not between or len(operations) != 2 * len(turns) - 1 or last % 2:
+    between = all(step == calls[k % 2] for k, step in enumerate(steps[1::2]))
+    if flip != (cirq.X, (signal,)) or not between or len(steps) != 2 * len(turns) - 1 or last % 2:
         raise mismatch(sequence, "does not alternate its rotations and its calls")
     return turns
 

@@ -57,6 +57,7 @@ class FourierEstimator(FusedEstimator):
                 1,
                 {"group": k, "rate": rate, "axis": generator.uniform(0, 2 * math.pi)},
                 build=self._build,
+                only_probes=True,
             )
             for k in range(self.groups)
         )

@@ -74,7 +74,7 @@ class RamseyEstimator(FusedEstimator):
         for basis, turn, shots in (("x", 0, level.x_shots), ("y", math.pi / 2, level.y_shots)):
             details = {"group": group, "rate": level.rate, "axis": offset + turn}
             name = f"group{group}-level{number}-{basis}"
-            yield Task(name, oracle, shots, details, build=self._build)
+            yield Task(name, oracle, shots, details, build=self._build, only_probes=True)
 
 
 def _calls_a_shot(rate: float) -> float:

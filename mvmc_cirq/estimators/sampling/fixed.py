@@ -33,7 +33,14 @@ class SamplingEstimator(OneRoundEstimator):
         self._rounding = rounding_allowance(self.precision)
         shots = hoeffding.shots_needed(self.precision - self._rounding, self.failure)
         self.tasks = tuple(
-            Task(f"group{k}-paths", self.paths.gate, shots, {"group": k}, build=self._build)
+            Task(
+                f"group{k}-paths",
+                self.paths.gate,
+                shots,
+                {"group": k},
+                build=self._build,
+                measured=self.paths.measured,
+            )
             for k in range(self.groups)
         )
 

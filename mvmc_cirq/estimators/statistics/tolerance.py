@@ -42,7 +42,8 @@ class Tolerance:
             bias: A bound on what rounding the model's numbers does to the total.
 
         Raises:
-            LimitError: If the total's floor is too fine for doubles, or the bias leaves nothing.
+            LimitError: If the total's floor is too fine for doubles, or the bias leaves nothing
+                of an absolute error.
         """
         name, floor = show(target.names[reward]), target.norm_share * float(target.epsilon[reward])
         span = max(float(target.high[reward] - target.low[reward]), abs(scale))
@@ -51,7 +52,9 @@ class Tolerance:
                 f"A window resolves {_FINEST:g} of a range at best, and {name} needs "
                 f"{floor / span:.2g}. Raise {option('epsilon')}."
             )
-        if (reserve := float(target.tail[reward])) + bias >= floor:
+        if (reserve := float(target.tail[reward])) + bias >= floor and not target.relative_errors[
+            reward
+        ]:
             raise LimitError(
                 f"Rounding the model's numbers takes all of the error allowed for {name}. Raise "
                 f"{option('epsilon')}."
@@ -68,8 +71,12 @@ class Tolerance:
         """Returns the tolerance of x, where this is that of `offset + scale · x ± bias`."""
         zeros = tuple((zero - offset) / scale for zero in self.zeros)
         size = abs(scale)
-        reserve = (self.reserve + bias) / size
-        return attrs.evolve(self, floor=self.floor / size, zeros=zeros, reserve=reserve)
+        floor, reserve = self.floor / size, (self.reserve + bias) / size
+        if self.relative and reserve >= floor:
+            # The coins of a long walk are coarser than the default floor. That matters only to a
+            # total so small that the run ends there, and the result then says that it fell short.
+            floor = 2 * reserve
+        return attrs.evolve(self, floor=floor, zeros=zeros, reserve=reserve)
 
     def least(self, low: ArrayLike, high: ArrayLike) -> Floats:
         """Returns the least half-width that is allowed for an estimate from `low` to `high`."""

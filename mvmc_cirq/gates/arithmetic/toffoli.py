@@ -6,7 +6,10 @@ from collections.abc import Iterator, Mapping
 import attrs
 import cirq
 
+from mvmc_cirq.gates.arithmetic.routine import Routine
 from mvmc_cirq.gates.base import Gate, Qubits
+from mvmc_cirq.gates.calls import Calls, calls_of, unrolled
+from mvmc_cirq.gates.positions import LineRegister, line
 
 _UP, _DOWN = cirq.ry(math.pi / 4), cirq.ry(-math.pi / 4)
 
@@ -18,6 +21,14 @@ def phased_toffoli(twice: cirq.Qid, once: cirq.Qid, target: cirq.Qid) -> Iterato
     """
     yield from (_DOWN(target), cirq.CZ(twice, target), _UP(target), cirq.CZ(once, target))
     yield from (_DOWN(target), cirq.CZ(twice, target), _UP(target))
+
+
+def _collect(a: cirq.Qid, b: cirq.Qid, known_one: cirq.Qid) -> list[cirq.Operation]:
+    """Leaves a ∧ b in a qubit that is known to be 1."""
+    return [cirq.X(known_one), *phased_toffoli(a, b, known_one)]
+
+
+_COLLECT = Routine.of(unrolled(calls_of(_collect(*line(3)))), 3)
 
 
 @attrs.frozen(slots=False, cache_hash=True)
@@ -35,10 +46,14 @@ class ZeroTest(Gate):
     def registers(self) -> Mapping[str, int]:
         return {"tested": self.size, "scratch": 1}
 
-    def _operations(self, tested: Qubits, scratch: Qubits) -> Iterator[cirq.OP_TREE]:
-        def collect(a: cirq.Qid, b: cirq.Qid, known_one: cirq.Qid) -> cirq.OP_TREE:
-            return cirq.X(known_one), phased_toffoli(a, b, known_one)
+    def _calls_(self) -> Calls:
+        with cirq.with_debug(False):
+            return calls_of(self._decompose_(line(self._num_qubits_())))
 
+    def _operations(self, tested: Qubits, scratch: Qubits) -> Iterator[cirq.OP_TREE]:
+        # A simulator reads a wide test five times as fast if each Toffoli's gates stand together.
+        collect = _COLLECT.on if isinstance(tested, LineRegister) else _collect
+        tested = list(tested)
         yield cirq.X.on_each(*tested)
         yield phased_toffoli(tested[1], tested[0], scratch[0])
         # Going out, an odd qubit takes the next pair, until one or two qubits are left.

@@ -40,6 +40,12 @@ def operations_of(program: Iterable[Instruction], qubits: Qubits) -> list[cirq.O
     return operations
 
 
+@functools.lru_cache(maxsize=128)  # A cost rounds one table of angles to many precisions.
+def _sizes_of_shape(addresses: tuple[int, ...], changes: bytes) -> list[int]:
+    """Returns the list in which the first lookup of a shape notes the size of its tree."""
+    return []
+
+
 @attrs.frozen(slots=False, cache_hash=True)
 class Lookup(Gate):
     """|x>|0>|0> → |x>|values[k]>|0> for x = addresses[k], with no phase.
@@ -112,6 +118,14 @@ class Lookup(Gate):
         return _UnaryIteration(self)
 
     @functools.cached_property
+    def _size_of_tree(self) -> tuple[int, int]:
+        """Its ANDs and its depth. Tables that change at the same places share them."""
+        shape = self.addresses, bytes(map(operator.ne, self.values, self.values[1:]))
+        if not (known := _sizes_of_shape(*shape)):
+            known += self._tree.and_count, self._tree.depth
+        return known[0], known[1]
+
+    @functools.cached_property
     def changes(self) -> int:
         """How often a value differs from the one before."""
         return sum(map(operator.ne, self.values, self.values[1:]))
@@ -124,12 +138,12 @@ class Lookup(Gate):
     @property
     def and_count(self) -> int:
         """The ANDs in the decomposition, each of which is also undone."""
-        return self._tree.and_count
+        return self._size_of_tree[0]
 
     @property
     def registers(self) -> Mapping[str, int]:
         large = len(self.values) > _MAX_ENTRIES_TO_FIT_WORK
-        work = self.address_size - 1 if large else self._tree.depth
+        work = self.address_size - 1 if large else self._size_of_tree[1]
         return {"address": self.address_size, "target": self.target_size, "work": work}
 
     def _operations(self, address: Qubits, target: Qubits, work: Qubits) -> cirq.OP_TREE:

@@ -1,16 +1,18 @@
 """Block encodings, and their singular value transformation (Gilyén et al., arXiv:1806.01838)."""
 
+import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import cirq
 
 from mvmc_cirq._support.validators import are_whole, is_truth
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.gates.base import Gate, Qubits, across, as_tuple
+from mvmc_cirq.gates.base import Gate, Qubits, across, as_range, as_tuple
 from mvmc_cirq.gates.calls import Call, Calls, Loop
-from mvmc_cirq.gates.positions import Joined
+from mvmc_cirq.gates.positions import Joined, are_distinct, picked
 from mvmc_cirq.gates.signal_processing.signal import SignalRotation, scratch_needed
 from mvmc_cirq.polynomials.phase_factors import (
     check_bounded,
@@ -18,6 +20,11 @@ from mvmc_cirq.polynomials.phase_factors import (
     symmetric_coefficients,
 )
 from mvmc_cirq.polynomials.polynomial import Chebyshev, Polynomial, check_error
+
+
+def _are_whole(instance: object, field: "attrs.Attribute[Any]", places: tuple[int, ...]) -> None:
+    if as_range(places) is None:
+        are_whole(instance, field, places)
 
 
 @attrs.frozen(slots=False, cache_hash=True)
@@ -31,9 +38,9 @@ class BlockEncoding(Gate):
     """
 
     gate: cirq.Gate
-    ancillas: tuple[int, ...] = attrs.field(converter=as_tuple, validator=are_whole)
+    ancillas: tuple[int, ...] = attrs.field(converter=as_tuple, validator=_are_whole)
     flags: tuple[int, ...] = attrs.field(
-        validator=are_whole,
+        validator=_are_whole,
         default=attrs.Factory(lambda self: self.ancillas, takes_self=True),
         converter=as_tuple,
     )
@@ -43,9 +50,15 @@ class BlockEncoding(Gate):
             raise InputError(f"The block is {show(self.gate)}. Give a `cirq.Gate`.")
         size = cirq.num_qubits(self.gate)
         for name, places in (("ancillas", self.ancillas), ("flags", self.flags)):
-            inside = min(places, default=0) >= 0 and max(places, default=-1) < size
-            if not inside or len(set(places)) < len(places):
+            runs = Joined.of(as_range(places) or places).runs
+            inside = all(run.start >= 0 and run.stop <= size for run in runs)
+            if not inside or not are_distinct(Joined(runs)):
                 raise InputError(f"{name} is {show(places)}. Give distinct places below {size}.")
+
+    @functools.cached_property
+    def tested(self) -> tuple[Sequence[int], Sequence[int]]:
+        """The flags and the ancillas, each as a range if it was given as one."""
+        return as_range(self.flags) or self.flags, as_range(self.ancillas) or self.ancillas
 
     @property
     def registers(self) -> Mapping[str, int]:
@@ -110,8 +123,8 @@ class QSVT(Gate):
     def _operations(self, block: Qubits, signal: Qubits, scratch: Qubits) -> Iterator[cirq.OP_TREE]:
         rotations = solve_rotations(symmetric_coefficients(self.polynomial), self.error)
         turns = list(zip(rotations.angles.tolist(), rotations.axes.tolist()))
-        calls = self.block.on(*block), self.block.on(*block) ** -1
-        tested = [[block[i] for i in places] for places in (self.block.flags, self.block.ancillas)]
+        calls = across(self.block, block), across(self.block, block) ** -1
+        tested = [picked(block, places) for places in self.block.tested]
         yield cirq.X(*signal)
         for k, turn in enumerate(turns):
             if k:
@@ -119,7 +132,7 @@ class QSVT(Gate):
             # The first and last reflections would act on the very states that they leave alone.
             qubits = tested[(k - 1) % 2] if self.heralded or 0 < k < len(turns) - 1 else []
             spare = scratch[: scratch_needed(len(qubits))]
-            yield SignalRotation(len(qubits), *turn).on(*signal, *qubits, *spare)
+            yield across(SignalRotation(len(qubits), *turn), signal, qubits, spare)
 
     def _calls_(self) -> Calls:
         degree, size = self.polynomial.degree, cirq.num_qubits(self.block)
@@ -129,9 +142,10 @@ class QSVT(Gate):
             scratch = range(size + 1, size + 1 + scratch_needed(len(tested)))
             return SignalRotation(len(tested), 1, 0), Joined.of([size], tested, scratch)
 
-        forward: list[Call] = [(self.block, range(size)), rotation(self.block.flags)]
-        backward: list[Call] = [(self.block**-1, range(size)), rotation(self.block.ancillas)]
-        start = [(cirq.X, [size]), rotation(self.block.ancillas if self.heralded else ())]
+        flags, ancillas = self.block.tested
+        forward: list[Call] = [(self.block, range(size)), rotation(flags)]
+        backward: list[Call] = [(self.block**-1, range(size)), rotation(ancillas)]
+        start = [(cirq.X, [size]), rotation(ancillas if self.heralded else ())]
         if not degree:
             return start
         *tail, last = forward if degree % 2 else forward + backward

@@ -67,9 +67,9 @@ class Use(NamedTuple):
 
     @classmethod
     def of(cls, gate: cirq.Gate, inverted: bool = False) -> "Use":
-        while isinstance(gate, Inverse):
+        while type(gate) is Inverse:
             gate, inverted = gate.gate, not inverted
-        if isinstance(gate, SignalRotation):
+        if type(gate) is SignalRotation:
             # Arbitrary angles stand for all, as they do in the calls of a sequence.
             gate = SignalRotation(gate.size, 1.0, 1.0)
         return cls(gate, inverted)

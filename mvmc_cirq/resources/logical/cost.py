@@ -22,10 +22,9 @@ from mvmc_cirq.gates.loading.loader import DistributionLoader
 from mvmc_cirq.gates.loading.lookup import Lookup
 from mvmc_cirq.gates.loading.select import Select, SelectWindow
 from mvmc_cirq.gates.oracles import Transition
-from mvmc_cirq.gates.positions import positions_on_line
 from mvmc_cirq.gates.signal_processing.signal import SignalRotation
 from mvmc_cirq.gates.totals.phases import LevelPhase
-from mvmc_cirq.plan import Task
+from mvmc_cirq.plan import KEY, Task
 from mvmc_cirq.resources.logical.batching import Subcircuit
 from mvmc_cirq.resources.logical.call_graph import PURPOSES, CallGraph, LoweredGraph, Tally
 from mvmc_cirq.resources.logical.depth import Depths
@@ -48,9 +47,9 @@ _MODEST_WIDENING = 1.5  # Qubits decide whether a machine can run a circuit at a
 # The gates that may be written out for exact depths, in the largest circuit and in all the others.
 # Each takes about a microsecond.
 _MAX_GATES_FOR_EXACT_DEPTH = 200_000
-# Cirq takes 10 µs a qubit to build a circuit, so a wider one is counted by its core alone. Around a
-# core without probes there is only a measurement, and around one that wide the probes do not show.
-_MAX_BUILT, _MAX_BUILT_WITH_PROBES = 500, 50_000
+# Cirq takes 10 µs a qubit to build a circuit, so a wider one that must be built is counted by its
+# core alone. The gates around a core that wide do not show.
+_MAX_BUILT = 50_000
 
 _NOT_OPENED = (
     LevelPhase
@@ -92,18 +91,18 @@ class Shots:
 
     @classmethod
     def of_task(cls, task: Task) -> "Shots":
-        widest = _MAX_BUILT_WITH_PROBES if "probes" in task.core.registers else _MAX_BUILT
-        if task.qubits > widest:
-            return cls.of_gate(task.core, task.points * task.shots)
-        with cirq.with_debug(False):  # Checking the qubits of wide gates would take the longest.
-            circuit = task.circuit()
-        qubits = circuit.all_qubits()
-        on_line = all(isinstance(q, cirq.LineQubit) and 0 <= q.x < len(qubits) for q in qubits)
-        numbers = {} if on_line else {qubit: k for k, qubit in enumerate(sorted(qubits))}
-        positions = positions_on_line if on_line else lambda each: [numbers[q] for q in each]
-        calls = calls_of(circuit.all_operations(), positions)
-        whole = Subcircuit(Subcircuit.WHOLE, len(qubits), calls)
-        return cls(task.core, whole, task.points * task.shots)
+        core, size, times = task.core, task.qubits, task.points * task.shots
+        if task.measured is not None:
+            measurement = cirq.MeasurementGate(len(task.measured), KEY)
+            calls: Calls = [(core, range(size)), (measurement, task.measured)]
+        elif task.only_probes and size > core.registers["probes"]:
+            calls = _with_core(_numbered(task.narrow_circuit())[1], core)
+        elif size > _MAX_BUILT:
+            return cls.of_gate(core, times)
+        else:
+            with cirq.with_debug(False):  # Checking a wide gate's qubits would take the longest.
+                size, calls = _numbered(task.circuit())
+        return cls(core, Subcircuit(Subcircuit.WHOLE, size, calls), times)
 
     def with_core(self, core: Gate) -> "Shots":
         """Returns the circuit with another core, whose further qubits come last."""
@@ -124,6 +123,24 @@ class Shots:
 
         whole = Subcircuit(Subcircuit.WHOLE, size + added, replaced(self.circuit.calls))
         return Shots(core, whole, self.times)
+
+
+def _numbered(circuit: cirq.Circuit) -> tuple[int, Calls]:
+    """Returns how many qubits a circuit has, and its calls on those in their sorted order."""
+    numbers = {qubit: k for k, qubit in enumerate(sorted(circuit.all_qubits()))}
+    return len(numbers), calls_of(circuit.all_operations(), lambda at: [numbers[q] for q in at])
+
+
+def _with_core(calls: Calls, core: Gate) -> Calls:
+    """Returns the calls of a `Task.narrow_circuit`, with the core in its place."""
+    return [
+        Loop(_with_core(call.body, core), call.times)
+        if isinstance(call, Loop)
+        else (core, range(cirq.num_qubits(core)))
+        if isinstance(call[0], cirq.IdentityGate) and len(call[1]) > core.registers["probes"]
+        else call
+        for call in calls
+    ]
 
 
 @attrs.frozen(eq=False)

@@ -17,8 +17,9 @@ import cirq
 
 from mvmc_cirq._support.deadline import check_deadline
 from mvmc_cirq.gates.arithmetic.logical_and import And
+from mvmc_cirq.gates.arithmetic.routine import Routine
 from mvmc_cirq.gates.base import Gate
-from mvmc_cirq.gates.calls import Calls, Fold, Loop
+from mvmc_cirq.gates.calls import Calls, Fold, Loop, count_calls
 from mvmc_cirq.gates.counting import oracle_calls
 from mvmc_cirq.gates.fault_tolerant.erasure import erasure_steps
 from mvmc_cirq.gates.fault_tolerant.gradient import GradientRotation
@@ -163,15 +164,16 @@ def _cross(node: _Node, times: _Times, at: Sequence[int], backwards: bool) -> No
     entering, leaving = paths.from_input, paths.to_output
     if backwards:
         entering, leaving = leaving, entering
-    touched = [at[wire] for wire in paths.wires]
-    before = [times[wire] for wire in touched]
+    touched = list(map(at.__getitem__, paths.wires))
+    before = list(map(times.__getitem__, touched))
     first_done = max(map(add, before, entering))
     if node.times > 1:
         last_start = first_done + (node.times - 2) * (node.depth // node.times)
         times.update(zip(touched, [last_start + layers for layers in leaving]))
     else:
         latest = max(before)
-        times.update(zip(touched, [min(first_done, latest + layers) for layers in leaving]))
+        most = first_done - latest
+        times.update(zip(touched, [latest + n if n < most else first_done for n in leaving]))
 
 
 class Depths:
@@ -185,10 +187,12 @@ class Depths:
     def __init__(self, graph: LoweredGraph, layers: Mapping[str, int]) -> None:
         self._graph, self._layers = graph, layers
         self._bits = graph.lowering.angle_bits if graph.lowering else 0
+        self._is_very_wide = False
         self._node = Fold(lambda use: graph.expansion(use).callees.items(), self._make_node)
 
     def of(self, gate: cirq.Gate, most_gates: float) -> tuple[int, bool]:
         """Returns the depth, and whether it is exact, as it is for at most `most_gates` gates."""
+        self._is_very_wide |= cirq.num_qubits(gate) > _MAX_WIDTH
         node = self._node(Use.of(gate))
         exactly = node.length <= most_gates
         if node.layers is not None and not (exactly and node.make_steps):
@@ -211,9 +215,14 @@ class Depths:
             return self._without_callees(use, node)
         node.length = sum(times * callee.length for callee, times in callees)
         node.make_steps = lambda: self._steps(calls, use.inverted, node, size + expansion.spare)
-        if size > _MAX_WIDTH or (size > _MAX_WIDTH_OF_A_SEQUENCE and _is_sequence(gate)):
+        if size > _MAX_WIDTH or (size > _MAX_WIDTH_OF_A_SEQUENCE and self._is_in_turn(gate)):
             node.layers = sum(times * callee.depth for callee, times in callees)
         return node
+
+    def _is_in_turn(self, gate: cirq.Gate) -> bool:
+        """Whether a gate's calls follow one another, or nearly, so that their depths add up."""
+        is_block = isinstance(gate, Routine | Subcircuit) and _steps_in(gate) > 1
+        return _is_sequence(gate) or (self._is_very_wide and is_block)
 
     def _without_callees(self, use: Use, node: _Node) -> _Node:
         """Completes the node of a gate that is counted by a rule, or that is Cirq's."""
@@ -279,6 +288,15 @@ class Depths:
                 positions = [*positions, *spare_wires, *range(-node.gradient, 0)]
             steps.append((node, positions))
         return steps
+
+
+def _steps_in(gate: cirq.Gate) -> int:
+    """Returns how many steps of a walk a gate takes."""
+    if not isinstance(gate, Subcircuit):
+        return oracle_calls(gate)["transition"]
+    if gate.counted_as == "transition":
+        return 1
+    return sum(times * _steps_in(each) for each, times in count_calls(gate.calls).items())
 
 
 def _is_sequence(gate: cirq.Gate) -> bool:

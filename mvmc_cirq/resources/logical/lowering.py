@@ -249,4 +249,5 @@ def controlled_parts(op: cirq.Operation) -> list[cirq.Operation] | None:
 
 def spare_needed(program: Sequence[Call], size: int) -> int:
     """Returns how many spare qubits the replacement of a gate on `size` qubits uses."""
-    return max(max((greatest(at) for _, at in program), default=0) + 1 - size, 0)
+    lasts = [max(at) if type(at) in (tuple, list) else greatest(at) for _, at in program if at]
+    return max(max(lasts, default=0) + 1 - size, 0)
