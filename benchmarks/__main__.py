@@ -20,6 +20,7 @@ PARTS = (
     "subspace",
     "paths",
     "waiting",
+    "predictions",
     "programs",
     "continuous",
     "real",

@@ -50,6 +50,10 @@ class Model(abc.ABC, Generic[_Target]):
         """Returns the draw of a single reward from its typical value, with a sign if need be."""
         return self.draw(target)
 
+    def draws_apart(self, target: _Target) -> bool:
+        """Returns whether a draw's scale is known to be the sum of those of its rewards alone."""
+        return False
+
     def paths(self, target: _Target) -> PathEncoding:
         """Returns the gate that `sampling` measures."""
         raise InputError("The paths of this kind of problem cannot be read. Use ramsey or fourier.")

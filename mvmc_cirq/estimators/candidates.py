@@ -123,7 +123,12 @@ def _probes_cannot_win(request: Request) -> bool:
     """
     options = request.options
     any_width = options.backend in ("auto", "subspace") and options.device is None
-    return request.target.refines and _varying(request) <= _TOO_FEW_FOR_PROBES and any_width
+    if not request.target.refines or not any_width:
+        return False
+    if (count := _varying(request)) <= _TOO_FEW_FOR_PROBES:
+        return True
+    # Where each reward takes its own share of the draw, more rewards save no calls either.
+    return count <= MAX_ONE_AT_A_TIME and request.has_draw and request.draws_apart
 
 
 def is_judged_by_bounds(can: Capabilities, request: Request, sets: int = 1) -> bool:

@@ -122,6 +122,11 @@ class Request:
             return self.draw
         return self._allowed(self.model.centred_draw(self._for_gates))
 
+    @functools.cached_property
+    def draws_apart(self) -> bool:
+        """Whether the scale of `draw` is known to be the sum of those of its rewards alone."""
+        return self.model.draws_apart(self._for_gates)
+
     @property
     def has_draw(self) -> bool:
         """Whether `draw` can be had. A limit that it is past is still an error."""

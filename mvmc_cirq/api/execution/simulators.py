@@ -20,6 +20,9 @@ from mvmc_cirq.plan import Plan, Round
 # Sampled paths cost calls. They replace exact distributions that take longer than this many
 # seconds, and only if they are this many times quicker.
 _EXACT_SECONDS, _QUICKER = 5, 2
+# The paths of a relative error are predicted from its first stage. Below this error, the later
+# stages take far more, as the square of the ratio.
+_COARSE_RELATIVE_ERROR = 0.1
 _STAGES = 3  # A run in stages takes about this many times as long as its first.
 
 
@@ -69,7 +72,9 @@ class Candidate:
             exact = math.inf
         except LimitError:
             return self
-        if exact <= min(_EXACT_SECONDS, allowed):
+        relative = self.estimator.target.accuracy.relative_error or _COARSE_RELATIVE_ERROR
+        growth = max(_COARSE_RELATIVE_ERROR / relative, 1) ** 2
+        if exact <= min(_EXACT_SECONDS * growth, allowed):
             return self
 
         def seconds(sampled: Estimator) -> float:
@@ -84,7 +89,7 @@ class Candidate:
             needed = seconds(sampled)
         except InputError:  # Too little of the target is left.
             return self
-        is_quicker = _QUICKER * needed <= exact or needed <= allowed < exact
+        is_quicker = _QUICKER * growth * needed <= exact or needed <= allowed < exact
         return attrs.evolve(self, estimator=sampled) if is_quicker else self
 
     def ready(self, backend: Backend, allowed: float) -> "Candidate":

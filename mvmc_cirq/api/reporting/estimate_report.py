@@ -155,4 +155,6 @@ def _interval(estimate: float, low: float, high: float) -> list[str]:
         for x in (estimate, low, high)
     ]
     rounded = [x.quantize(unit, mode) + 0 for x, mode in zip(exact, modes)]
-    return [format(x, "f" if 1e-9 <= unit <= 1e9 else "e") for x in rounded]
+    if unit > 1e9 or (unit < 1e-9 and max(abs(low), abs(high)) < 1e-3):
+        return [format(x, "e") if x else "0" for x in rounded]
+    return [format(x, "f") for x in rounded]

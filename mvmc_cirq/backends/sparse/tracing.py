@@ -14,6 +14,7 @@ from typing import Literal
 import cirq
 
 from mvmc_cirq._support.deadline import check_deadline
+from mvmc_cirq._support.progress import Advance, long_stage
 from mvmc_cirq.backends.sparse.actions import Action, apply_function
 from mvmc_cirq.backends.sparse.coherent import coherent_network
 from mvmc_cirq.backends.sparse.network import Builder, Network
@@ -35,6 +36,7 @@ _MAX_BRANCHES = 256
 _MAX_BRANCHES_OF_A_STEP = 8
 # In a walk, logic of this many nodes that runs this often is called, unless it is also undone.
 _STEP_LOGIC, _STEP_USES = 8, 8
+_WIDE_ENOUGH_TO_SHOW = 1000  # A gate that takes seconds to trace is a walk of more qubits.
 
 # How a trace treats inner gates, from the quickest to the one that cancels most: a walk's repeated
 # logic is called, all logic is copied, or inner gates are followed in place.
@@ -104,9 +106,14 @@ class Tracer:
         shared = part.sharing_scratch if skips_scratch and mode != "opened" else None
         try:
             if shared and not any(pattern[shared[0] :]):
-                trace.follow(shared[1])
+                steps = shared[1]
             else:
-                trace.follow(trace.steps_of(part, range(part.width)))
+                steps = trace.steps_of(part, range(part.width))
+            if part.width < _WIDE_ENOUGH_TO_SHOW:
+                trace.follow(steps)
+            else:
+                with long_stage("Reading the gates") as advance:
+                    trace.follow(steps, advance)
             return trace.finish()
         except _DirtyScratch:
             return self._followed(part, pattern, mode, skips_scratch=False)
@@ -142,7 +149,7 @@ class _Trace:
         self._settle(list(self._runs))
         return self._builder.finish(self._inputs, self._wires[: len(self._inputs)])
 
-    def follow(self, steps: Sequence[Step]) -> None:
+    def follow(self, steps: Sequence[Step], on_progress: Advance | None = None) -> None:
         """Applies steps. One with too few places has scratch qubits at |0> in place of the rest."""
         wires, runs = self._wires, self._runs
         xor, both = self._builder.xor, self._builder.both
@@ -152,9 +159,11 @@ class _Trace:
                 inner.action = inner.whole if inner.whole.functions is not None else None
         undone = _undone(uses)
         self._repeats = any(n >= _STEP_USES and not inner.action for inner, n in uses.items())
-        for inner, at in steps:
+        for done, (inner, at) in enumerate(steps):
             action = inner.action
             if action is None:
+                if on_progress and done:
+                    on_progress(done / len(steps))
                 self._compound(inner, at, uses[inner], inner in undone)
             elif action.flip_controls is None or (runs and not runs.keys().isdisjoint(at)):
                 self._primitive(action, at)

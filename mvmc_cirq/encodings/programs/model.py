@@ -78,6 +78,11 @@ class ProgramModel(Model[ProgramTarget]):
             bias=float((error / np.abs(drawn.scale)).max()),
         )
 
+    def draws_apart(self, target: ProgramTarget) -> bool:
+        probed = np.flatnonzero(target.high > target.low)
+        walked, units = _timeline(target, probed), _wanted(target)[probed]
+        return not (path_tree(walked, self.max_paths) or final_table(walked, units, False))
+
     def paths(self, target: ProgramTarget) -> PathEncoding:
         if table := path_tree(_timeline(target), self.max_paths):
             return paths_by_table(table, target.low, target.high)

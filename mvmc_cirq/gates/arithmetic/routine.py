@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 
 from mvmc_cirq.errors import InputError, show
-from mvmc_cirq.gates.base import Gate, Qubits, as_tuple
+from mvmc_cirq.gates.base import Gate, Qubits, as_tuple, bare
 from mvmc_cirq.gates.calls import Call, Calls
 from mvmc_cirq.gates.positions import Joined, joined, placed
 
@@ -31,6 +31,11 @@ def _are_places(places: Sequence[int], count: int) -> bool:
     if given.dtype.kind != "i" or given.min() < 0 or given.max() >= count:
         return False
     return bool(np.diff(np.sort(given)).all())
+
+
+def _may_hold_oracle(gate: cirq.Gate) -> bool:
+    plain = bare(gate)
+    return isinstance(plain, Gate) and bool(plain._counted_as or plain._held_calls_())
 
 
 @attrs.frozen(slots=False, cache_hash=True, repr=False)
@@ -111,6 +116,14 @@ class Routine(Gate):
         for number, times in Counter([call[0] for call in self.calls]).items():
             counts[self.gates[number]] += times
         return counts
+
+    def _held_calls_(self) -> Counter[cirq.Gate]:
+        return self._leading_to_oracles
+
+    @functools.cached_property
+    def _leading_to_oracles(self) -> Counter[cirq.Gate]:
+        """The callees without the plain routines, of which a walk has one for each step's coin."""
+        return Counter({gate: n for gate, n in self._callees.items() if _may_hold_oracle(gate)})
 
     def _operations(self, data: Qubits, scratch: Qubits) -> list[cirq.Operation]:
         qubits = joined(data, scratch)
