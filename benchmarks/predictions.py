@@ -4,6 +4,7 @@ A run on `subspace` finds the rounds. A new backend then predicts their time and
 The measured time includes the prediction, whose trial does a part of the work.
 """
 
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -40,14 +41,21 @@ def cases() -> dict[str, tuple[Any, dict[str, Any]]]:
     return {
         "machine, amplitude": (machine, {"backend": "qsim", "estimator": "amplitude"}),
         "machine, ramsey": (machine, {"backend": "qsim", "estimator": "ramsey"}),
-        "machine, fourier": (machine, {"backend": "qsim", "estimator": "fourier"}),
+        "machine, fourier": (
+            machine,
+            {"backend": "qsim", "estimator": "fourier", "epsilon": "10%"},
+        ),
+        "machine, fine ramsey": (
+            machine,
+            {"backend": "qsim", "estimator": "ramsey", "epsilon": "0.1%"},
+        ),
         "the example": (example, {}),
         "the example, fourier": (example, {"estimator": "fourier", "epsilon": "0.01%"}),
         "three strikes": (strikes, {"epsilon": 0.01}),
         "three strikes, amplitude": (strikes, {"epsilon": 0.01, "estimator": "amplitude"}),
         "10 loans": (program("loans_10"), {"epsilon": 0.05}),
         "100 loans": (program("loans_100"), {"epsilon": 0.05}),
-        "tandem queue": (program("tandem_queue", c=15, steps=200), {"epsilon": "0.1%"}),
+        "tandem queue": (program("tandem_queue", places=15, steps=200), {"epsilon": "0.1%"}),
         "epidemic of 30": (program("epidemic", people=30), relative),
         "epidemic of 200, days ill": (program("epidemic", ill, people=200), relative),
         "epidemic of 200, overflow": (program("epidemic", overflow, people=200), relative),
@@ -62,10 +70,20 @@ def rounds_of(problem: Any, options: dict[str, Any]) -> list[Plan]:
     return [done.plan for done in run.rounds]
 
 
+def forget_cached_work() -> None:
+    """Clears what the first run has left in the caches of the layers that a backend uses."""
+    layers = tuple(f"mvmc_cirq.{name}" for name in ("polynomials", "gates", "compiler", "backends"))
+    for module in [each for name, each in sys.modules.items() if name.startswith(layers)]:
+        for value in vars(module).values():
+            if hasattr(value, "cache_clear") and value.__module__ == module.__name__:
+                value.cache_clear()
+
+
 @fewer_collections()
 def timed(name: str, plans: Sequence[Plan]) -> tuple[float, float]:
     """Returns the predicted and the measured seconds of some plans on a new backend."""
     (backend,) = simulators(Options.of({"backend": name}))
+    forget_cached_work()
     start = time.process_time()
     predicted = backend.total_seconds(plans)
     for plan in plans:

@@ -60,11 +60,13 @@ class Library:
     Attributes:
         too_large: Networks without inputs that have passed the limits, and so would again.
         spreading: Networks whose outcomes were too many to keep apart for each of their inputs.
+        work: The rows that have been passed over for its tables.
     """
 
     def __init__(self) -> None:
         self.too_large: set[Network] = set()
         self.spreading: set[Network] = set()
+        self.work = 0.0
         self._schedules: dict[Network, list[Instruction]] = {}
         self._pieces: dict[Network, list[SegmentUse]] = {}
         self._hopeless: dict[Network, bool] = {}
@@ -122,6 +124,8 @@ class Library:
             columns = rows.distinct(network, inputs, kept=inputs)
         except (TooManyStates, Unfinished):
             return None
+        finally:
+            self.work += rows.work
         return OutcomeTable.of(
             count, numbers(columns[:count], rows.size), columns[count:], rows.weights
         )

@@ -73,7 +73,12 @@ class Simulator:
         self._samplers: dict[Part, Simulator] = base._samplers if base else {}
         self._tracer, self._library = Tracer(shortcut, self._logic), Library()
         self._codes: dict[tuple[Network, int], SamplerCode] = {}
-        self.trial_work = math.inf
+        self.trial_work, self._listing_work = math.inf, 0.0
+
+    @property
+    def work(self) -> float:
+        """The rows that its finished listings and its tables have passed over."""
+        return self._listing_work + self._library.work
 
     def sampler(self, gate: cirq.Gate) -> "Simulator":
         """Returns the simulator that serves this gate alone.
@@ -144,6 +149,7 @@ class Simulator:
                 f"{option('estimator', 'amplitude')}, or {command('resources')} for the cost "
                 "alone, or make the model smaller."
             ) from None
+        self._listing_work += rows.work
         # In a fixed order, so that a seed's shots do not depend on what ran before.
         bits = unpack(columns, rows.size)
         order = np.lexsort(np.packbits(bits, axis=0)[::-1]) if columns else [0]

@@ -16,9 +16,11 @@ from mvmc_cirq.backends.subspace.paths import ShotSampler
 from mvmc_cirq.backends.subspace.preparations import Source
 from mvmc_cirq.gates.amplification.amplitude_estimation import AmplitudeEstimation
 from mvmc_cirq.gates.amplification.grover import AmplifiedDraw
+from mvmc_cirq.plan import Task
 from mvmc_cirq.polynomials.windows.angle_window import sample_outcome
 
 _MAX_LISTED_QUBITS = 20  # Of a phase register. Only `probabilities` lists its outcomes.
+_SECONDS_A_WINDOW = 0.03  # To check its gates, on one ordinary core.
 ITERATES = ONE_CALL, (FORMULA, "the Grover iterates, as a rotation in their plane"), REFLECTIONS
 
 
@@ -67,6 +69,9 @@ class EstimationFormula(Formula):
         states = np.fft.fft(window * np.exp(1j * np.outer(steps, np.arange(len(window)))), 2**size)
         reversed_places = [size - 1 - place for place in experiment.measured]
         return marginal(np.linalg.norm(states, axis=0), reversed_places)
+
+    def seconds(self, task: Task) -> float:
+        return _SECONDS_A_WINDOW
 
     def _checked(self, experiment: Experiment) -> tuple[AmplitudeEstimation, float]:
         """Returns the gate, and the θ of its draw."""

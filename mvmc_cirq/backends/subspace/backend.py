@@ -63,7 +63,7 @@ class SubspaceBackend(Backend):
         return self.total_seconds([plan])
 
     def total_seconds(self, plans: Sequence[Plan]) -> float:
-        """Returns the rough time of all rounds, after a brief trial that the run does not repeat.
+        """Returns the rough time of all rounds, with a brief trial that the run does not repeat.
 
         Raises:
             NeedsSampling: If the trial meets too many basis states.
@@ -73,7 +73,10 @@ class SubspaceBackend(Backend):
         with self._lock:
             if tracing <= _LONGEST_TRACE_SECONDS:
                 for sampling, tasks in _by_sampling(plans).items():
-                    tracing += formula_seconds(self._simulation(sampling), tasks)
+                    simulation = self._simulation(sampling)
+                    sources = self._sources(simulation, tasks)
+                    tracing += simulation.preparations.trial_seconds(sources)
+                    tracing += formula_seconds(simulation, tasks)
         return tracing + distributions
 
     def distribution_seconds(self, plans: Sequence[Plan]) -> float:

@@ -40,7 +40,7 @@ MAX_PROBE_QUBITS = 20  # One probe is a state vector, for each shot's offset.
 MAX_LISTED_QUBITS, _MAX_LISTED_WORK = 14, 3e7
 # The same for a state vector of all qubits, where the flag is not linear in the probes.
 _MAX_WHOLE_QUBITS, _MAX_WHOLE_GATES = 10, 100_000
-_SECONDS_A_ROTATION = 1e-4  # To solve for it and check it, on one ordinary core.
+_SECONDS_A_ROTATION = 4e-5  # To solve for it and check it, on one ordinary core.
 
 
 class PhaseOracleFormula(Formula):

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar, cast
 
@@ -158,6 +159,7 @@ class Preparations:
         self.sampling = sampling
         self._gates: dict[cirq.Gate, SampledGate | Simulator] = {}
         self._pending: dict[Hashable, _Pending] = {}
+        self._trial_rows = defaultdict[Source, float](float)
         self._is_predicting = False
 
     def find(self, source: Source) -> object:
@@ -184,10 +186,16 @@ class Preparations:
             self._is_predicting, self.simulator.trial_work = False, math.inf
         return sum(left.values())
 
+    def trial_seconds(self, sources: Iterable[Source]) -> float:
+        """Returns the rough time that `seconds` has spent on those sources that it finished."""
+        return _SECONDS_A_ROW * sum(self._trial_rows[source] for source in set(sources))
+
     def _tried(self, source: Source) -> _Pending | None:
         if source in self.known or source not in self._pending:
+            before = self.simulator.work
             try:
                 self.find(source)
+                self._trial_rows[source] += self.simulator.work - before
                 return None
             except Unfinished as trial:
                 self._pending[source] = _Pending(source, _SECONDS_A_ROW * trial.projected)

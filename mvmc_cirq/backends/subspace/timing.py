@@ -7,12 +7,14 @@ import cirq
 from mvmc_cirq.backends.subspace.checks import MAX_TESTED_QUBITS
 from mvmc_cirq.backends.subspace.preparations import Means, Source, Totals
 from mvmc_cirq.backends.subspace.simulation import Simulation
+from mvmc_cirq.gates.arithmetic.routine import Routine
 from mvmc_cirq.gates.base import Gate, bare
 from mvmc_cirq.gates.counting import rough_size
 from mvmc_cirq.plan import Task
 
 # Seconds on one ordinary core: to trace a gate, to follow a qubit, and to check its reflection.
-_A_GATE, _A_QUBIT, _A_TESTED_QUBIT = 1e-5, 2e-5, 1e-4
+_A_GATE, _A_QUBIT, _A_TESTED_QUBIT = 1e-5, 1e-5, 6e-5
+_GATES_TO_OPEN = 50  # Starting on a routine takes as long as tracing this many gates.
 
 
 def tracing_seconds(simulation: Simulation, tasks: Sequence[Task]) -> float:
@@ -51,5 +53,10 @@ def _new_gates(gate: cirq.Gate, seen: set[cirq.Gate]) -> int:
     if (gate := bare(gate)) in seen:
         return 0
     seen.add(gate)
+    if isinstance(gate, Routine):  # Each of its calls is followed, and each distinct gate opened.
+        inner = (
+            each for each in gate.gates if cirq.num_qubits(each) > 3 or isinstance(each, Routine)
+        )
+        return _GATES_TO_OPEN + len(gate.calls) + sum(_new_gates(each, seen) for each in inner)
     held = gate._held_calls_() if isinstance(gate, Gate) else None
     return sum(_new_gates(inner, seen) for inner in held) if held else rough_size(gate)

@@ -14,7 +14,7 @@ from mvmc_cirq.resources.native.native_size import MAX_GATES_TO_COMPILE, is_tile
 from mvmc_cirq.resources.native.tiled_size import QUICK_GATES
 
 # As measured on one core of a two-core cloud machine. They only decide what is refused as too slow.
-_SECONDS_A_GATE, _SECONDS_A_ROTATION, _SECONDS_A_TILED_QUBIT = 1e-3, 2e-3, 2e-4
+_SECONDS_A_GATE, _SECONDS_A_ROTATION, _SECONDS_A_TILED_QUBIT = 1e-3, 8e-4, 2e-4
 
 
 def planned_cost(plans: Sequence[Plan], two_qubit_gates: int = 0) -> Cost:

@@ -138,7 +138,9 @@ def test_a_threshold_costs_by_its_distance_and_ends_undecided_at_the_floor():
 
 def test_the_default_floor_lets_a_small_threshold_be_decided():
     program = program_of(FUSE, "P<1e-4 [ X x=1 ]").at({"p": 5e-5})
-    assert mvmc_cirq.estimate(program, confidence=0.999, **QUICK).decisions == [True]
+    runs = [mvmc_cirq.estimate(program, **QUICK | {"seed": seed}) for seed in range(8)]
+    answers = [each.decisions[0] for each in runs]
+    assert None not in answers and answers.count(True) >= 7  # Each may be wrong 5% of the time.
 
 
 @pytest.mark.slow
