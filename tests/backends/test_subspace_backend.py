@@ -3,11 +3,12 @@
 import pickle
 from types import SimpleNamespace
 
+import attrs
 import cirq
 import numpy as np
 import pytest
 
-from mvmc_cirq import LimitError, estimate, exact_value, load_program
+from mvmc_cirq import LimitError, compile_problem, estimate, exact_value, load_program
 from mvmc_cirq._support import deadline
 from mvmc_cirq.backends.sparse import moves, simulator
 from mvmc_cirq.backends.subspace import experiment, phase_oracles, preparations, simulation
@@ -16,6 +17,7 @@ from mvmc_cirq.backends.subspace.experiment import Experiment
 from mvmc_cirq.gates.amplification.amplitude_estimation import AmplitudeEstimation
 from mvmc_cirq.gates.amplification.grover import AmplifiedDraw
 from mvmc_cirq.gates.rewards.draw import ListedDraw
+from mvmc_cirq.resources.logical.totals import run_cost
 from tests.support import covers, model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*do not fit on")
@@ -122,6 +124,19 @@ def test_the_time_allowed_also_bounds_the_prediction(gauges, monkeypatch):
 def test_a_rare_event_in_a_long_walk(gauges):
     result = estimate(gauges, relative_error="10%", native=False, seed=0)
     assert covers(result, [2.289378e-5]) and result.target_met
+
+
+@pytest.mark.parametrize("estimator", ["ramsey", "fourier", "sampling"])
+def test_a_wide_circuit_gives_the_same_counts_and_costs_unbuilt(estimator, monkeypatch):
+    options = {"estimator": estimator, "epsilon": "2%", "seed": 0, "native": False}
+    problem = model("machine", horizon=2)
+    built = estimate(problem, backend="subspace", **options)
+    monkeypatch.setattr(experiment, "_MAX_BUILT_QUBITS", 0)
+    unbuilt = estimate(problem, backend="subspace", **options)
+    assert unbuilt.estimate.tolist() == built.estimate.tolist()
+    plan = compile_problem(problem, estimator=estimator, epsilon="2%", seed=0)._plan
+    plain = [attrs.evolve(task, measured=None, only_probes=False) for task in plan.tasks]
+    assert run_cost([plan]).total == run_cost([attrs.evolve(plan, tasks=plain)]).total
 
 
 def test_a_circuit_that_is_not_built_is_read_as_the_built_one_is(monkeypatch):

@@ -21,7 +21,7 @@ _NARROW_WALK, _MANY_BRANCHES = 32, 256
 def schedule(network: Network) -> list[Instruction]:
     """Returns each node followed by the wires that die with it, in the order in which to run.
 
-    That is the circuit's own order, unless another keeps fewer wires alive.
+    That is the circuit's own order, unless another keeps fewer wires or far fewer outcomes alive.
     """
     instructions, widths = _with_deaths(network, network.nodes)
     orders: list[Callable[[Sequence[Node]], list[Node]]] = [
@@ -38,8 +38,8 @@ def schedule(network: Network) -> list[Instruction]:
                 instructions, widths = other, own
     if len(widths) > _FEW_WIRES and (drawn := _most_drawn(instructions)) > _FEW_WIRES:
         late = _with_late_branches(network.nodes, with_inputs=False)
-        other, _ = _with_deaths(network, _with_prompt_logic(late))
-        if 2 * _most_drawn(other) <= drawn:
+        other, own = _with_deaths(network, _with_prompt_logic(late))
+        if 2 * _most_drawn(other) <= drawn and max(own) <= 2 * max(widths):
             return other
     return instructions
 
@@ -49,17 +49,13 @@ def _is_random(node: Node | Instruction) -> bool:
 
 
 def _most_drawn(instructions: Sequence[Instruction]) -> int:
-    """Returns the most wires that are alive at a branch and depend on one. Only those add rows."""
+    """Returns the most outcomes of random branches that are alive at once."""
     drawn, most = set[int](), 0
     for instruction in instructions:
-        kind, result, first, second, dead = instruction
-        if kind != BRANCH:
-            if first in drawn or second in drawn:
-                drawn.add(result)
-        elif _is_random(instruction) or not drawn.isdisjoint(wire & -2 for wire in second):
-            drawn.update(result)
+        if _is_random(instruction):
+            drawn.update(instruction[1])
             most = max(most, len(drawn))
-        drawn.difference_update(dead)
+        drawn.difference_update(instruction[4])
     return most
 
 

@@ -1,5 +1,8 @@
 """Amplitude estimation, one reward at a time."""
 
+import functools
+
+import attrs
 import numpy as np
 
 from mvmc_cirq.errors import InputError
@@ -36,6 +39,19 @@ class AmplitudeEstimator(AdaptiveEstimator):
     @property
     def assumption(self) -> str | None:
         return super().assumption if self.pilots else None
+
+    @functools.cached_property
+    def blind_plans(self) -> list[Plan]:
+        """Those for a guess within what each draw can give.
+
+        With a random horizon that is far less than the range of one path's total. A guess past it
+        would stand for a certain event, which costs almost nothing.
+        """
+        low, high = self.target.low.copy(), self.target.high.copy()
+        for each in self.rewards:
+            ends, j = sorted((each.offset, each.offset + each.scale)), each.reward
+            low[j], high[j] = np.clip(ends, low[j], high[j])
+        return self.plans_if(Guess.blind(attrs.evolve(self.target, low=low, high=high)))
 
     def _start(self) -> Procedure:
         return _AmplitudeProcedure(self)
