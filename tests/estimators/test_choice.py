@@ -67,11 +67,13 @@ def epidemic(*properties):
 
 
 def test_probes_are_not_planned_where_each_reward_takes_its_own_share_of_the_draw():
-    request = Request.of(epidemic(*FOUR_TIMES), Options.of({"relative_error": 0.02, "seed": 0}))
+    program = epidemic(*FOUR_TIMES)
+    request = Request.of(program, Options.of({"relative_error": 0.02, "seed": 0}))
+    request = request.assuming(exact_value(program))
     amplitude, *others = candidates(request)
     assert [each.name for each in (amplitude, *others)] == ["amplitude", "sampling"]
     for name, amplify in itertools.product(["ramsey", "fourier"], [False, True]):
-        assert make_estimator(request, name, amplify=amplify).blind_calls > amplitude.blind_calls
+        assert make_estimator(request, name, amplify=amplify).preparations > amplitude.preparations
 
 
 def test_amplitude_is_costed_within_what_its_draw_can_give():

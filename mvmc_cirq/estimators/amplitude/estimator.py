@@ -51,7 +51,10 @@ class AmplitudeEstimator(AdaptiveEstimator):
         for each in self.rewards:
             ends, j = sorted((each.offset, each.offset + each.scale)), each.reward
             low[j], high[j] = np.clip(ends, low[j], high[j])
-        return self.plans_if(Guess.blind(attrs.evolve(self.target, low=low, high=high)))
+        narrow = Guess.blind(attrs.evolve(self.target, low=low, high=high)).totals
+        usual = Guess.blind(self.target)  # The other estimators' guess, which is kept if it can be.
+        totals = np.median([usual.totals, narrow, (low + high) / 2], axis=0)
+        return self.plans_if(attrs.evolve(usual, totals=totals))
 
     def _start(self) -> Procedure:
         return _AmplitudeProcedure(self)
