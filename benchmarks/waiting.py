@@ -2,6 +2,9 @@
 
 Each runs in a new interpreter, from its first import to its exit, and the time of any helper
 processes counts too. A figure is the least of a few runs, which other work disturbs least.
+
+`python -m benchmarks.waiting FOLDER` adds the Quantitative Verification Benchmark Set's
+`oscillators.6-6-0.1-1.prism`, which must be in that folder with `oscillators.props`.
 """
 
 import compileall
@@ -62,11 +65,20 @@ def commands(folder: Path) -> dict[str, list[str]]:
     }
 
 
-def main() -> None:
+def oscillators(folder: Path) -> dict[str, list[str]]:
+    """Returns the command for that public model, whose files are in `folder`."""
+    files = folder / "oscillators.6-6-0.1-1.prism", "--properties", folder / "oscillators.props"
+    options = ["--set", "mu=0.1", "--set", "lambda=1", "--relative-error", "2%"]
+    return {"six oscillators at 2%": ["estimate", *map(str, files), *options]}
+
+
+def main(public: Path | None = None) -> None:
     compileall.compile_dir(ROOT / "mvmc_cirq", quiet=1)  # As an installation does.
     unit, rows = measured("-c", "import cirq_google")[0], []
     with tempfile.TemporaryDirectory() as folder:
-        for name, arguments in commands(Path(folder)).items():
+        for name, arguments in (
+            commands(Path(folder)) | (oscillators(public) if public else {})
+        ).items():
             command = "-m", "mvmc_cirq", *arguments, "--seed", "0"
             seconds, megabytes, _ = measured(*command)
             with_gates, _, output = measured(*command, "--json", repeats=1)
@@ -78,4 +90,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*(Path(folder).resolve() for folder in sys.argv[1:2]))

@@ -18,10 +18,14 @@ from mvmc_cirq.compiler.devices.device import Device, square_grid
 from mvmc_cirq.compiler.directives import couples
 from mvmc_cirq.compiler.passes import compile_together, native_blocks
 from mvmc_cirq.compiler.routing.placement import check_fits
+from mvmc_cirq.compiler.tiling.loose import loose_gates, middle_of, widest_walk
 from mvmc_cirq.compiler.tiling.tiled_circuits import UnboundedGrid, compile_tiled
 from mvmc_cirq.compiler.tiling.tiles import size_of
-from mvmc_cirq.errors import LimitError, notify
+from mvmc_cirq.compiler.tiling.tiling import height_for
+from mvmc_cirq.errors import LimitError, check_limit, command, notify
 from mvmc_cirq.gates import FusedPhaseOracle, Gate, StatePreparation, TableRewardFlag, Walk
+from mvmc_cirq.gates.arithmetic.routine import Routine
+from mvmc_cirq.gates.base import line
 from mvmc_cirq.gates.calls import Fold, weighted_counts
 from mvmc_cirq.gates.counting import oracle_calls, rough_size
 from mvmc_cirq.plan import Plan, Task
@@ -32,6 +36,10 @@ MAX_GATES_TO_COMPILE = 12_000
 _MAX_QUBITS_NEVER_TILED = 128  # Every real device is smaller, so its circuits are routed whole.
 _SHORT_DEGREES = 6, 8  # Placement looks no further than the first.
 _SETS_COMPILED = 2  # Of a split plan: those with the most gates before routing.
+# A step that is too wide for a tile is routed anew each time, at 50 µs a gate. Past the first
+# number of such gates, or the second if only two-qubit gates are wanted, the third is a sample.
+_MAX_LOOSE_GATES, _MAX_LOOSE_GATES_QUICKLY, _SAMPLED_LOOSE_GATES = 1_000_000, 200_000, 80_000
+MAX_LOOSE_GATES_TO_COMPILE = 10**7  # They take ten minutes and many gigabytes.
 _MAX_UNROLLED = 500_000  # Two-qubit gates. Laying more out in moments takes over a few seconds.
 
 Basis: TypeAlias = Literal["compiled", "summed", "composed", "extrapolated"]
@@ -99,6 +107,10 @@ def compile_tasks(
     plan: Plan, tasks: Sequence[Task], device: Device, gateset: str
 ) -> Iterator[cirq.Circuit]:
     """Yields the native circuits of tasks of one set of rewards."""
+    if walk := widest_walk(task.core for task in tasks):
+        what = "The number of gates in one call that are routed one by one"
+        remedy = f"Ask about fewer steps, or use {command('resources')} for the counts alone."
+        check_limit(what, loose_gates(walk), MAX_LOOSE_GATES_TO_COMPILE, remedy)
     circuits = [task.circuit() for task in tasks]
     if isinstance(device, UnboundedGrid) and is_tiled(plan):
         return compile_tiled(circuits, gateset)
@@ -123,6 +135,9 @@ def measure(plan: Plan, device: Device, gateset: str, layout: bool = True) -> Na
     """Returns the size of the largest circuit; with `layout`, its depth and one-qubit gates too."""
     tasks = sorted(largest_tasks(plan), key=lambda task: rough_size(task.core), reverse=True)
     if _is_large(plan):
+        most = _MAX_LOOSE_GATES if layout else _MAX_LOOSE_GATES_QUICKLY
+        if (walk := widest_walk([tasks[0].core])) and loose_gates(walk) > most:
+            return _from_a_sample(tasks[0], walk, gateset, quick=not layout)
         tiled = isinstance(device, UnboundedGrid) and is_tiled(plan)
         return _composed(tasks[0], gateset, tiled, quick=not layout)
     device = _bounded(device, plan.qubits)
@@ -139,6 +154,17 @@ def _composed(task: Task, gateset: str, as_compiled: bool, quick: bool) -> Nativ
     return NativeSize(
         {"two_qubit_gates": 0, **counts}, task, "composed" if exact else "extrapolated"
     )
+
+
+def _from_a_sample(task: Task, walk: Routine, gateset: str, quick: bool) -> NativeSize:
+    """Routes some steps from the middle of a walk, and scales their size to all the gates."""
+    sample = middle_of(walk, _SAMPLED_LOOSE_GATES)
+    circuit = cirq.Circuit(
+        sample._decompose_(line(cirq.num_qubits(sample))), strategy=cirq.InsertStrategy.NEW
+    )
+    counts = ComposedSizes([circuit], gateset, quick, height_for([walk]))(circuit)
+    whole, part = rough_size(task.core), rough_size(sample)
+    return NativeSize({key: n * whole // part for key, n in counts.items()}, task, "extrapolated")
 
 
 def _compiled(task: Task, device: Device, gateset: str, layout: bool) -> NativeSize:

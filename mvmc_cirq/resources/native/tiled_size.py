@@ -31,16 +31,21 @@ class ComposedSizes:
         circuits: They share their qubits and their tiles.
         gateset: The device's two-qubit gate.
         quick: Whether to compile a smaller sample of the gates.
+        height: The rows of the strip. By default those that suit these circuits.
 
     Attributes:
         extrapolated: Whether a tile was too long, or the tiles too many, to compile them all.
     """
 
     def __init__(
-        self, circuits: Sequence[cirq.AbstractCircuit], gateset: str, quick: bool = False
+        self,
+        circuits: Sequence[cirq.AbstractCircuit],
+        gateset: str,
+        quick: bool = False,
+        height: int | None = None,
     ) -> None:
         tiles = sorted(tiles_in(gates_in(circuits)), key=rough_size)
-        height = height_for(gates_in(circuits))
+        height = height or height_for(gates_in(circuits))
         self._compile = functools.partial(compile_tile, height=height, gateset=gateset)
         self._tiling = Tiling(height, self._tile_of)
         self._native = NativeSynthesis(gateset)
