@@ -1,6 +1,7 @@
 """The routes and the baselines side by side, on one target."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -25,6 +26,7 @@ from mvmc_cirq.estimators.request import Request
 from mvmc_cirq.estimators.wrappers.reduced import Reduction
 from mvmc_cirq.plan import Plan
 from mvmc_cirq.problems.accuracy import Accuracy
+from mvmc_cirq.problems.programs.analysis.target import ProgramTarget
 from mvmc_cirq.problems.target import Target
 from mvmc_cirq.resources.logical.call_graph import CallGraph
 from mvmc_cirq.resources.logical.cost import ERROR_BUDGET, LogicalCost
@@ -46,6 +48,7 @@ _CROSSOVER_ROUNDS = 4  # Each gains about a digit.
 _NEAR_CROSSOVER = 0.1  # From counts that differ by this share, one more step lands within about 2%.
 # A wider program takes seconds to plan at each ε, so it gets no crossover.
 _MAX_QUBITS_TO_PLAN_AGAIN = 200_000
+_MANY_STEPS = 500  # Compiling a walk of so many takes about a second.
 
 
 @attrs.frozen
@@ -262,12 +265,19 @@ class Comparison:
     def _planned(self, method: str, factor: float) -> _Planned | None:
         name = self.quantum[method]
         request = self.request_at(factor, in_rounds=name is not None)
+        if factor > 1 and name and not CATALOGUE[name].probes and self._is_slow_to_compile:
+            request = attrs.evolve(request, encoded=self._request.target)  # Finer gates will do.
         try:
             if name is not None:
                 return _named(name, request)
             return _paper(request) if method == _PAPER else _one_at_a_time(request)
         except InputError:
             return None
+
+    @functools.cached_property
+    def _is_slow_to_compile(self) -> bool:
+        target = self._request.target
+        return isinstance(target, ProgramTarget) and target.steps >= _MANY_STEPS
 
     def _is_too_wide(self, qubits: int) -> bool:
         return qubits > _MAX_QUBITS_TO_PLAN_AGAIN and not self._request.model.has_own_oracles

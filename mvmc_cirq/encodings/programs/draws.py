@@ -103,6 +103,7 @@ class _Picker:
     def __init__(self, units: Floats, centred: bool) -> None:
         self._units, self._centred = units, centred
         self._passed = self._index = self._property = self._digit = ZERO
+        self._nth = functools.cache(nth)  # Most steps test the same terms.
         self._shares: list[list[float]] = []
 
     def test(
@@ -115,8 +116,8 @@ class _Picker:
             step: Whether this step is the one that is drawn.
         """
         coins = self._draw_indicator(row)
-        tests = [nth(each.tests, self._digit) if each.tests else None for each in row]
-        passes = all_of((step.picked, nth(tests, self._property)))
+        tests = [self._nth(each.tests, self._digit) if each.tests else None for each in row]
+        passes = all_of((step.picked, self._nth(tuple(tests), self._property)))
         # Where nothing is earned the index is free, so an only step may set it for all paths.
         if self._passed is ZERO and step.waiting is ZERO:
             index = self._property

@@ -1,5 +1,8 @@
 """A `Program`: a Markov chain of guarded commands, compiled to reversible arithmetic."""
 
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
+
 import attrs
 import numpy as np
 
@@ -26,6 +29,9 @@ from mvmc_cirq.problems.target import Indices, Target
 
 # Of each half-width, for rounding rewards and again for wide coins. Halving it adds one digit.
 ROUNDING_SHARE = 0.01
+_GATES_KEPT = 32  # A draw and the totals of each of a dozen rewards, and of them all.
+
+_Made = TypeVar("_Made")
 
 
 @attrs.frozen(eq=False)
@@ -38,6 +44,7 @@ class ProgramModel(Model[ProgramTarget]):
 
     problem: Program
     max_paths: int = 32
+    _made: dict[Hashable, Any] = attrs.field(factory=dict, init=False, repr=False)
 
     def target(self, accuracy: Accuracy) -> ProgramTarget:
         return program_target(self.problem, accuracy)
@@ -59,7 +66,16 @@ class ProgramModel(Model[ProgramTarget]):
         return encode
 
     def draw(self, target: ProgramTarget) -> DrawEncoding:
-        return self._draw(target, centred=False)
+        return self._remembered("draw", target, lambda: self._draw(target, centred=False))
+
+    def _remembered(self, kind: str, target: ProgramTarget, make: Callable[[], _Made]) -> _Made:
+        """Returns what `make` gave for an equal target. Estimators ask for the same gates."""
+        sizes = np.r_[target.low, target.high, _wanted(target)].tobytes()
+        key = kind, target.properties, sizes, *target.ranges.items()
+        found = self._made[key] = self._made.pop(key, None) or make()
+        if len(self._made) > _GATES_KEPT:
+            del self._made[next(iter(self._made))]
+        return cast(_Made, found)
 
     def _draw(self, target: ProgramTarget, centred: bool) -> DrawEncoding:
         probed = np.flatnonzero(target.high > target.low)
@@ -89,6 +105,9 @@ class ProgramModel(Model[ProgramTarget]):
         return measured_totals(self.totals(target), target.low, target.high)
 
     def totals(self, target: ProgramTarget) -> TotalsEncoding:
+        return self._remembered("totals", target, lambda: self._totals(target))
+
+    def _totals(self, target: ProgramTarget) -> TotalsEncoding:
         walked, tolerances = _timeline(target), ROUNDING_SHARE * _wanted(target)
         if table := path_tree(walked, self.max_paths):
             return totals_by_table(table, tolerances)

@@ -3,7 +3,8 @@
 1. What a property earns is written in whole units: exactly if its amounts share a unit that is not
    needlessly fine, and otherwise rounded so that the errors of all steps fit a tolerance.
 2. Each step adds what it earns above its least to the register, in place. The register grows with
-   the greatest sum so far.
+   the greatest sum so far. A long walk gives it its last size at once, which costs about one
+   Toffoli a step, and lets all its steps be one gate.
 3. A random horizon is drawn along the walk. It switches the additions off, and the final one on.
 """
 
@@ -62,7 +63,9 @@ def add_totals(
         ]
         # A total that is the same on every path has no tolerance, and needs no register.
         name, rows = f"total {place}", rows if spans[place] else []
-        additions, registers[name] = _accumulate(name, rows, float(tolerances[place]))
+        additions, registers[name] = _accumulate(
+            name, rows, float(tolerances[place]), grows=not timeline.is_long
+        )
         columns.append(additions or [None] * len(timeline.moments))
     steps: list[tuple[Stage, ...]] = []
     for (moment, own, added), count in runs(
@@ -142,9 +145,12 @@ class _Earning:
 
 
 def _accumulate(
-    name: str, rows: Sequence[_Earning], tolerance: float
+    name: str, rows: Sequence[_Earning], tolerance: float, grows: bool
 ) -> tuple[list[Assignment | None], Register]:
-    """Returns the addition that each step makes to a total's register, and that register."""
+    """Returns the addition that each step makes to a total's register, and that register.
+
+    Unless it `grows`, the register has its last size from the start.
+    """
     repeats = Counter[Term]()
     for row in rows:
         repeats[row.earned] += row.count
@@ -165,6 +171,8 @@ def _accumulate(
     stride = math.gcd(*strides, *(n for each in ends for n in (each.stride, each.low))) or 1
     additions: list[Assignment | None] = []
     reached, final_high, held = 0, 0, ZERO
+    most = sum(code.high * code.stride // stride * row.count for code, row in zip(codes, rows))
+    most += final_span // stride if any(end is not ZERO for end in ends) else 0
     for row, code, end in zip(rows, codes, ends):
         addend = code.index * (code.stride // stride) + end // stride
         rise = code.high * code.stride // stride
@@ -173,7 +181,8 @@ def _accumulate(
         if addend is ZERO:
             additions += [None] * row.count
             continue
-        for full, count in _sizes(reached + final_high, rise, row.count):
+        whole = [(2 ** most.bit_length() - 1, row.count)]
+        for full, count in _sizes(reached + final_high, rise, row.count) if grows else whole:
             additions.append(Assignment(name, held + addend, full))
             held = register(name, full)
             additions += [Assignment(name, held + addend, full)] * (count - 1)

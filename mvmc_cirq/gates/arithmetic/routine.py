@@ -1,8 +1,9 @@
 """Compiled code as a gate: a list of calls of a few distinct gates."""
 
 import functools
+import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Self
 
 import attrs
@@ -33,6 +34,22 @@ def _are_places(places: Sequence[int], count: int) -> bool:
     return bool(np.diff(np.sort(given)).all())
 
 
+def _doubtful(
+    calls: Collection[tuple[int, ...]], sizes: Mapping[int, int], count: int
+) -> Iterable[tuple[int, ...]]:
+    """Returns the calls that a quick look at all the short ones together does not find right."""
+    short = [call for call in calls if 1 < len(call) <= _MAX_PLACES_IN_A_SET]
+    numbers = list(itertools.chain.from_iterable(short))
+    if {*map(type, numbers)} != {int} or min(numbers) < 0:
+        return calls
+    right = {
+        call
+        for call in short
+        if sizes.get(call[0]) == len(call) - 1 == len(places := {*call[1:]}) and max(places) < count
+    }
+    return [call for call in calls if call not in right] if len(right) < len(calls) else ()
+
+
 def _may_hold_oracle(gate: cirq.Gate) -> bool:
     plain = bare(gate)
     return isinstance(plain, Gate) and bool(plain._counted_as or plain._held_calls_())
@@ -59,7 +76,7 @@ class Routine(Gate):
     def __attrs_post_init__(self) -> None:
         sizes = dict(enumerate(self._sizes))
         count = self.data_size + self.scratch_size
-        for call in set(self.calls):
+        for call in _doubtful(set(self.calls), sizes, self.data_size + self.scratch_size):
             if not call or call[0] not in sizes or not self._fits(sizes[call[0]], call):
                 raise InputError(
                     f"A call is {show(call)}. Give the place of one of the {len(sizes)} gates, and "

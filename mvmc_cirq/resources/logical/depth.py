@@ -7,6 +7,7 @@ use the `_Paths` found. That can only overstate the depth.
 """
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from operator import add
@@ -26,6 +27,7 @@ from mvmc_cirq.gates.fault_tolerant.gradient import GradientRotation
 from mvmc_cirq.gates.fault_tolerant.product_lookup import ProductLookup
 from mvmc_cirq.gates.fault_tolerant.zero_test import RandomParities
 from mvmc_cirq.gates.loading.lookup import Lookup
+from mvmc_cirq.gates.positions import MAX_LISTED, Joined
 from mvmc_cirq.resources.logical.batching import Subcircuit
 from mvmc_cirq.resources.logical.call_graph import LoweredGraph, Use
 from mvmc_cirq.resources.logical.unspecified import is_unspecified
@@ -285,7 +287,9 @@ class Depths:
                 continue
             if (spare := node.width - len(positions)) or node.gradient:
                 spare_wires = range(first_free, first_free + spare)
-                positions = [*positions, *spare_wires, *range(-node.gradient, 0)]
+                pieces = positions, spare_wires, range(-node.gradient, 0)
+                is_wide = len(positions) > MAX_LISTED
+                positions = Joined.of(*pieces) if is_wide else [*itertools.chain(*pieces)]
             steps.append((node, positions))
         return steps
 

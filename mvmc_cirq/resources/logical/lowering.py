@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -196,18 +197,21 @@ class _Multiplexer:
         return self._lookups[bits]
 
 
-# These two are remembered for the process, since many lowerings are tried on the same tables.
+# Phases and levels are remembered, since many lowerings are tried on the same tables.
 @functools.lru_cache(maxsize=256)
 def _phase_multiplexer(gate: LevelPhase) -> _Multiplexer:
     angles = {level: 2 * angle for level, angle in enumerate(gate.angles)}
     return _Multiplexer(gate.registers["level"], angles, from_zero=False)
 
 
-@functools.lru_cache(maxsize=256)
+_LEVELS = weakref.WeakKeyDictionary[DistributionLoader, list[_Multiplexer]]()
+
+
 def _levels(loader: DistributionLoader) -> list[_Multiplexer]:
-    return list(
-        itertools.starmap(_Multiplexer, enumerate(loader.angles(), loader.registers["source"]))
-    )
+    if (levels := _LEVELS.get(loader)) is None:
+        numbered = enumerate(loader.angles(), loader.registers["source"])
+        levels = _LEVELS[loader] = list(itertools.starmap(_Multiplexer, numbered))
+    return levels
 
 
 def _around(compute: Sequence[Call], middle: Sequence[Call]) -> list[Call]:
