@@ -19,6 +19,7 @@ from mvmc_cirq.problems.programs.states.listing import StateGraph
 _MAX_DENSE_STATES = 4096  # Squaring a matrix of so many takes a few seconds.
 _CALL_WORK = 5000  # A product with a sparse matrix takes at least as long as so many entries.
 _DENSE_SPEED = 20  # Entries of a dense product that take as long as one of a sparse product.
+_MAX_MEAN_STEPS = 1e100  # Far below where the steps, or a total over them, would overflow.
 _SERIES_TERMS = 20  # For at most one expected step, the later terms are below 1e-18.
 _NEGLIGIBLE = 1e-18  # Counts whose probability is below this share of the values are left out.
 
@@ -44,6 +45,8 @@ def carried_back(
     earning = sparse.csr_array((rates * going / rate)[:, None])
     matrix = sparse.block_array([[step, earning], [None, sparse.eye_array(1)]], format="csr")
     start, mean = np.append(values, 1), rate * time
+    if mean > _MAX_MEAN_STEPS:
+        raise _too_stiff(mean)
     squarings = math.ceil(math.log2(max(mean, 1)))
     dense_work = len(start) ** 3 * squarings / _DENSE_SPEED + _SERIES_TERMS * matrix.nnz * len(
         start
@@ -82,14 +85,18 @@ def _sparse_work(matrix: sparse.csr_array, mean: float) -> float:
     return float((matrix.nnz + _CALL_WORK) * mean)
 
 
+def _too_stiff(mean: float) -> LimitError:
+    return LimitError(
+        f"The model is too stiff: its highest exit rate times the time is {mean:,.6g} steps, "
+        f"which over its states is past the limit. Ask about a shorter time, or use "
+        f"{command('classical')}."
+    )
+
+
 def _by_steps(matrix: sparse.csr_array, start: Floats, mean: float, max_work: float) -> Floats:
     """Returns the mean of matrix^N @ start, for N with Poisson's distribution."""
     if _sparse_work(matrix, mean) > max_work:
-        raise LimitError(
-            f"The model is too stiff: its highest exit rate times the time is {mean:,.0f} steps, "
-            f"which over its states is past the limit. Ask about a shorter time, or use "
-            f"{command('classical')}."
-        )
+        raise _too_stiff(mean)
     count, current, total = StepCount.of(mean), start, np.zeros_like(start)
     later = count.probabilities[::-1].cumsum()[::-1]
     for steps in range(count.most + 1):

@@ -266,7 +266,8 @@ def _bounds(
             "bound, or declare the model as a ctmc if its numbers are rates."
         )
     first, last = given[0].value, horizon if query.last is None else given[1].value
-    if not 0 <= first <= (end := math.inf if last is None else last):
+    end = math.inf if last is None else last
+    if not 0 <= first <= end:
         raise InputError(
             f"{name} asks about the {unit} from {first:g} to {end:g}, and there are none. "
             f"{unit.title()} count from 0: correct the bounds."

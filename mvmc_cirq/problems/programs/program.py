@@ -276,7 +276,9 @@ def without(
         optional: The entries that may be left out, by default all. For another it is raised too.
     """
     entries = program._definition.all_entries
-    lost = [each.name for each in entries if refusal.name in properties_in(each.formula)]
+    lost = [
+        each.name for each in entries if refusal.name in (each.name, *properties_in(each.formula))
+    ]
     if len(lost) in (0, len(entries)) or not (optional is None or {*lost} <= {*optional}):
         raise refusal from None
     for name in lost:

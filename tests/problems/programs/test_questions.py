@@ -136,6 +136,27 @@ def test_a_threshold_costs_by_its_distance_and_ends_undecided_at_the_floor():
     assert tie.target_met and tie.high - tie.low <= 2e-4
 
 
+@pytest.mark.parametrize("formula", ['1 / "a"', '1e999 - "c"', '"a" / "a"'])
+def test_a_formula_that_is_never_finite_is_left_out(formula, tmp_path):
+    (model := tmp_path / "model.prism").write_text(COUNTER)
+    (asked := tmp_path / "asked").write_text(
+        f'"a": P=? [ X false ]; "c": P=? [ X x=1 ]; "b": {formula}'
+    )
+    program = mvmc_cirq.load_program(model, properties_file=asked)
+    with pytest.warns(mvmc_cirq.Notice, match="'b' is left out.*undefined"):
+        result = mvmc_cirq.estimate(program, **QUICK)
+    assert result.rewards == ("a", "c") and covers(result, [0, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("bound", "message"), [("[-1,2]", "from -1 to 2"), ("<=1e308", "stiff"), ("<=1e306", "stiff")]
+)
+def test_a_time_that_is_negative_or_overflows_is_refused(bound, message):
+    text = "ctmc module m x : bool; [] true -> 9 : (x' = !x); endmodule"
+    with pytest.raises(mvmc_cirq.InputError, match=message):
+        mvmc_cirq.exact_value(program_of(text, f"P=? [ F{bound} x ]"))
+
+
 def test_the_default_floor_lets_a_small_threshold_be_decided():
     program = program_of(FUSE, "P<1e-4 [ X x=1 ]").at({"p": 5e-5})
     runs = [mvmc_cirq.estimate(program, **QUICK | {"seed": seed}) for seed in range(8)]

@@ -20,11 +20,11 @@ from mvmc_cirq.problems.programs.analysis.plain_target import (
     near_thresholds,
     target_of,
 )
-from mvmc_cirq.problems.programs.entries import Entry, value_of
+from mvmc_cirq.problems.programs.entries import Entry, properties_in, value_of
 from mvmc_cirq.problems.programs.limits import MAX_ESTIMATED_STARTS
 from mvmc_cirq.problems.programs.program import Program, entries_of
 from mvmc_cirq.problems.programs.properties import Property
-from mvmc_cirq.problems.programs.refusals import concerning
+from mvmc_cirq.problems.programs.refusals import PropertyError, concerning
 from mvmc_cirq.problems.programs.truncation import Truncation
 from mvmc_cirq.problems.target import Indices
 from mvmc_cirq.problems.threshold import Threshold
@@ -128,6 +128,13 @@ def compound_target(
     quantities = tuple(Quantity(*pair, *ends) for pair, *ends in zip(pairs, low, high))
     entries, names = entries_of(program), program.reward_names
     least, most = entry_intervals(entries, _by_property(quantities, low, high))
+    varying = {each.asked.name for each in quantities if each.high > each.low}
+    for entry, lowest, highest in zip(entries, least, most):
+        is_fixed = varying.isdisjoint(properties_in(entry.formula))
+        is_unbounded = not np.isfinite([lowest, highest]).all()
+        if (is_fixed and is_unbounded) or not (lowest < np.inf and highest > -np.inf):
+            place = Property(name=entry.name, where=entry.where)
+            raise PropertyError.of(place, "Its formula is undefined, as for a division by 0.")
     # A ratio may have no bounds. Its range then counts as 1, as a conditional probability's is.
     spans = np.where(np.isfinite(most - least), most - least, 1.0)
     reach = low + np.minimum(rough.epsilon / _DEFAULT_SHARE, high - low)
