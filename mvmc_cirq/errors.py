@@ -3,7 +3,10 @@
 import contextlib
 import contextvars
 import difflib
+import itertools
 import reprlib
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -26,7 +29,13 @@ class Notice(UserWarning):
 
 
 def notify(message: str) -> None:
-    warnings.warn(message, Notice, stacklevel=3)
+    """Gives a `Notice`, at the line of the user's code that called this package."""
+    modules = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    ]
+    packages = (module.partition(".")[0] for module in modules)
+    inside = itertools.takewhile({"mvmc_cirq", "contextlib", "functools"}.__contains__, packages)
+    warnings.warn(message, Notice, stacklevel=1 + len(list(inside)))
 
 
 _IN_SHELL = contextvars.ContextVar("in_shell", default=False)
@@ -89,9 +98,10 @@ def unknown(kind: str, value: object, known: Iterable[str]) -> InputError:
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(str(value)[:200].casefold(), by_folded, n=1)
     guess = f" Did you mean {show(by_folded[nearest[0]])}?" if nearest else ""
-    return InputError(
-        f"Unknown {kind} {show(value)}.{guess} Use one of {show_all(by_folded.values())}."
+    others = (
+        "" if nearest and len(by_folded) == 1 else f" Use one of {show_all(by_folded.values())}."
     )
+    return InputError(f"Unknown {kind} {show(value)}.{guess}{others}")
 
 
 def check_limit(what: str, value: float, limit: float, remedy: str) -> None:

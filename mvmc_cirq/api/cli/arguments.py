@@ -123,6 +123,16 @@ problem_options = _together(
     ),
 )
 
+
+def share(text: str | float) -> float:
+    """Returns a number, or a percentage as a share of 1."""
+    given = str(text).strip()
+    try:
+        return float(f"{given[:-1].strip()}e-2" if given.endswith("%") else given)
+    except ValueError:
+        raise ValueError(f"{text!r} is no number. Give one such as 0.95 or 95%.") from None
+
+
 accuracy_options = _together(
     click.option(
         "--epsilon",
@@ -136,7 +146,13 @@ accuracy_options = _together(
         "A half-width as a share of each estimate, such as 10%. --epsilon is then a floor, by "
         "default 1e-9 of the range.",
     ),
-    click.option("--confidence", type=float, default=0.95, help="For all rewards together."),
+    click.option(
+        "--confidence",
+        type=share,
+        metavar="SHARE",
+        default=0.95,
+        help="For all rewards together, such as 0.99 or 99%.",
+    ),
     _option("--norm", number, "P", "The p of the lp error.", default="inf"),
     _option("--seed", number, "N", "The same seed gives the same output."),
 )

@@ -46,7 +46,7 @@ def resources_report(resources: Mapping[str, Any], verbose: bool = False) -> str
         return f"{table(('count', 'formula'), cost.items())}\n\n{note}"
     # The routed circuit has a table of its own, with its qubits and its preparations beside it.
     calls = method_and_cost({**resources, "cost": cost | {"two_qubit_gates": None}}, verbose)
-    supposed = {} if verbose else {"Expected": resources["method"].get("assumption")}
+    supposed = {} if verbose else {"Supposing": resources["method"].get("assumption")}
     sections = [
         [heading(resources["name"], resources["definition"])],
         labelled(_answer(resources)) if resources["logical"] else [],
@@ -78,7 +78,7 @@ def _answer(resources: Mapping[str, Any]) -> dict[str, str | None]:
         return f"{figure(total[key])}{unit} in {shots}, and {figure(logical[key])} in the largest"
 
     lines: dict[str, str | None] = {
-        "Qubits": f"{total['qubits']:,} logical",
+        "Qubits": f"{total['qubits']:,} logical, with those that error correction's gates add",
         "T gates": over_the_run("t_count"),
         "Depth": over_the_run("reaction_depth", " layers of non-Clifford gates"),
     }

@@ -75,7 +75,7 @@ def method_and_cost(run: Mapping[str, Any], verbose: bool = True) -> list[str]:
     details = {
         "Method": ", ".join(_method_details(run)),
         "Chosen as": method["reason"],
-        "Expected": method.get("assumption"),
+        "Supposing": method.get("assumption"),
         "By gates": "; ".join(simulated.get("gate_by_gate", ())),
         "By formula": "; ".join(simulated.get("by_formula", ())),
         "Oracles": f"{cost['transition_calls']:,} transition calls, "
@@ -83,7 +83,8 @@ def method_and_cost(run: Mapping[str, Any], verbose: bool = True) -> list[str]:
         "Widest": f"a circuit of {counted(cost['qubits'], 'qubit')}",
         "Deepest": f"a circuit of {counted(cost['largest_preparations'], 'preparation')}",
         "Longest": cost["two_qubit_gates"]
-        and f"a circuit of {counted(cost['two_qubit_gates'], 'two-qubit gate')}, in that round",
+        and f"a circuit of {counted(cost['two_qubit_gates'], 'two-qubit gate')}, "
+        "in the round that has the deepest",
     }
     return [*labelled(summary), "", *labelled(details)]
 

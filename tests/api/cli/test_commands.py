@@ -216,3 +216,10 @@ def test_set_and_sweep():
         assert result["parameters"] == pytest.approx({"fail": fail})
         assert np.all(np.less_equal(result["low"], value) & np.less_equal(value, result["high"]))
     assert run("exact", path, "--set", "fail=0.6").exit_code == 2
+
+
+def test_a_confidence_may_be_a_percentage():
+    result = run("classical", MACHINE, "--json", "--confidence", "99.9%")
+    assert json.loads(result.stdout)["confidence"] == 0.999
+    result = run("classical", MACHINE, "--confidence", "high")
+    assert result.exit_code == 2 and "95%" in result.output

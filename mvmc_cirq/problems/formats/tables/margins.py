@@ -36,7 +36,11 @@ def without_extra_columns(
         extra, what = _column_of_sums(values, free, named, columns), "holds sums"
     if extra is None:
         return columns, values
-    notices.append(f"The column {show_all(columns[k] for k in extra)} {what}, and is left out.")
+    subject = "Each of the columns" if extra[1:] else "The column"
+    remedy = "" if what == "holds sums" else " Rewards go under `rewards` in a problem file."
+    notices.append(
+        f"{subject} {show_all(columns[k] for k in extra)} {what}, and is left out.{remedy}"
+    )
     kept = [k for k in range(len(columns)) if k not in extra]
     return [columns[k] for k in kept], values[:, kept]
 
