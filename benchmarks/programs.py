@@ -76,7 +76,7 @@ def published(folder: Path) -> tuple[list[Case], list[Case]]:
         Case("egl", "egl", {"N": 5, "L": 2}, [1179 / 1024, 1723 / 1024, 33 / 64, 31 / 64]),
         Case("crowds", "crowds", {"TotalRuns": 3, "CrowdSize": 5}, [0.05296254]),
         Case("brp", "brp", {"N": 16, "MAX": 2}, [4.2333344e-4, 2.6453089e-5, 8e-6]),
-        Case("leader_sync.4-3", "leader_sync", {}, [1.35]),
+        Case("leader_sync.4-3", "leader_sync", {}, [1, 1.35]),
     ]
     large = [
         Case("nand", "nand", {"N": 60, "K": 4}, [0.68672146]),

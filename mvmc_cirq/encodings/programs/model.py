@@ -71,7 +71,7 @@ class ProgramModel(Model[ProgramTarget]):
     def _remembered(self, kind: str, target: ProgramTarget, make: Callable[[], _Made]) -> _Made:
         """Returns what `make` gave for an equal target. Estimators ask for the same gates."""
         sizes = np.r_[target.low, target.high, _wanted(target)].tobytes()
-        key = kind, target.properties, sizes, *target.ranges.items()
+        key = kind, target.system, target.properties, sizes, *target.ranges.items()
         found = self._made[key] = self._made.pop(key, None) or make()
         if len(self._made) > _GATES_KEPT:
             del self._made[next(iter(self._made))]

@@ -181,7 +181,8 @@ class JointRun:
         details |= {"probe_sizes": [probe.size for probe in probes], "heralds": len(gate.bands)}
         details |= {"terms": [[*map(list, probe.terms)] for probe in probes]}
         details |= {"centres": [probe.centre for probe in probes]}
-        return Task(f"set{reward_set}-joint", gate, 1, details, build=measuring(gate.measured))
+        name, build = f"set{reward_set}-joint", measuring(gate.measured)
+        return Task(name, gate, 1, details, build=build, measured=gate.measured)
 
     def record(self, counts: Sequence[Counts]) -> None:
         """Takes in the counts of the last tasks."""
