@@ -52,8 +52,8 @@ def test_arithmetic_runs_as_a_native_circuit(estimator):
 def test_a_hundred_loans_are_sampled_through_their_gates():
     program = LOANS[1].load()
     assert covers(mvmc_cirq.estimate(program, estimator="sampling", seed=1), LOANS[1])
-    with pytest.raises(mvmc_cirq.LimitError, match="sampling"):
-        mvmc_cirq.estimate(program, estimator="fourier")
+    joint = mvmc_cirq.estimate(program, estimator="fourier", seed=1)
+    assert covers(joint, LOANS[1]) and joint.method["sampled_paths"]
 
 
 def test_the_budget_of_the_option():

@@ -106,7 +106,8 @@ def test_the_gates_give_the_values_of_the_matrix_exponential(seed):
     program = program_of(chain.text, *answers)
     options = {"estimator": "amplitude", "backend": "subspace", "native": False, "seed": seed}
     result = mvmc_cirq.estimate(program, epsilon=0.005, confidence=0.999, **options)
-    assert result.target_met and covers(result, [*answers.values()])
+    # The exponential's own rounding can put a probability just above 1, where intervals end.
+    assert result.target_met and covers(result, [*answers.values()], slack=1e-12)
 
 
 def test_jumps_from_a_state_to_itself_take_no_steps():
