@@ -175,23 +175,30 @@ def rivals(default: Estimator) -> list[Rival]:
 
 def _rivals_on_the_draw(default: Estimator) -> Iterator[Rival]:
     request, sets = default.request, default.request.options.split or 1
-    if not request.has_draw or (default.name == "amplitude" and _probes_cannot_win(request)):
+    if not request.has_draw:
         return
+    judged = {
+        name: can
+        for name, can in CATALOGUE.items()
+        if can.survey == "draw" and is_judged_by_bounds(can, request, sets)
+    }
+    probes_can_win = not _probes_cannot_win(request)
+    if not probes_can_win and all(
+        can.probes or name == default.name for name, can in judged.items()
+    ):
+        return  # There is no rival, so the draw need not be compiled.
     try:
         draw = request.centred_draw.draw
     except InputError:  # The model has no draw of all its rewards.
         return
     # Probes gain nothing on Grover iterates for one reward without a sign.
-    probes_can_win = (draw.count > 1 or draw.signed) and not _probes_cannot_win(request)
-    for name, can in CATALOGUE.items():
-        if can.survey == "draw" and is_judged_by_bounds(can, request, sets):
-            make = functools.partial(make_estimator, name=name, sets=sets)
-            if name != default.name and (probes_can_win or not can.probes):
-                yield Rival(make, "draw")
-            if can.probes and probes_can_win and request.options.amplify == "auto" and sets == 1:
-                yield Rival(
-                    functools.partial(make, amplify=True), "draw", needs_earning=draw.signed
-                )
+    probes_can_win &= draw.count > 1 or draw.signed
+    for name, can in judged.items():
+        make = functools.partial(make_estimator, name=name, sets=sets)
+        if name != default.name and (probes_can_win or not can.probes):
+            yield Rival(make, "draw")
+        if can.probes and probes_can_win and request.options.amplify == "auto" and sets == 1:
+            yield Rival(functools.partial(make, amplify=True), "draw", needs_earning=draw.signed)
 
 
 def _rivals_on_the_totals(default: Estimator) -> Iterator[Rival]:

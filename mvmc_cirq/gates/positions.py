@@ -84,7 +84,7 @@ def _runs_in(positions: Sequence[int]) -> Iterable[range]:
 
 def greatest(positions: Sequence[int]) -> int:
     """Returns the greatest of some positions, or -1 for none, without going through a range."""
-    if isinstance(positions, Joined):
+    if type(positions) is Joined:  # `isinstance` is slow on an abstract class, and every call asks.
         return max(map(greatest, positions.pieces), default=-1)
     if isinstance(positions, range) and positions:
         return max(positions[0], positions[-1])

@@ -44,7 +44,8 @@ def schedule(network: Network) -> list[Instruction]:
     return instructions
 
 
-def _is_random(node: Node | Instruction) -> bool:
+def is_random(node: Node | Instruction) -> bool:
+    """Returns whether a node is a branch that can have more than one outcome."""
     return node[0] == BRANCH and (not isinstance(node[2], Network) or node[2].is_random)
 
 
@@ -52,7 +53,7 @@ def _most_drawn(instructions: Sequence[Instruction]) -> int:
     """Returns the most outcomes of random branches that are alive at once."""
     drawn, most = set[int](), 0
     for instruction in instructions:
-        if _is_random(instruction):
+        if is_random(instruction):
             drawn.update(instruction[1])
             most = max(most, len(drawn))
         drawn.difference_update(instruction[4])
@@ -133,7 +134,7 @@ def _with_prompt_logic(nodes: Sequence[Node]) -> list[Node]:
     turns, branches = [], 0
     for node in nodes:
         kind, result, first, second = node
-        if _is_random(node):
+        if is_random(node):
             turn = branches = branches + 1
         else:
             read = second if kind == BRANCH else (first, second)
@@ -153,9 +154,10 @@ def independent_wires(network: Network, instructions: Sequence[Instruction]) -> 
         alive += (len(result) if kind == BRANCH else 1) - len(dead)
         sizes.append(alive if kind == BRANCH else 0)
     sources, branches = dict.fromkeys([0, *network.inputs], 0), 0  # As a bit for each branch.
-    for kind, result, first, second, dead in instructions[: sizes.index(max(sizes)) + 1]:
+    for instruction in instructions[: sizes.index(max(sizes)) + 1]:
+        kind, result, first, second, dead = instruction
         if kind == BRANCH:
-            own = int(not isinstance(first, Network) or first.is_random) << branches
+            own = int(is_random(instruction)) << branches
             read = functools.reduce(operator.or_, [sources[wire & -2] for wire in second], own)
             sources.update(dict.fromkeys(result, read))
             branches += 1

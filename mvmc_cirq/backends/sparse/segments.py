@@ -8,7 +8,7 @@ import attrs
 
 from mvmc_cirq.backends.sparse.kernels import Coin
 from mvmc_cirq.backends.sparse.network import BRANCH, Network
-from mvmc_cirq.backends.sparse.schedule import Instruction
+from mvmc_cirq.backends.sparse.schedule import Instruction, is_random
 
 MAX_STATE_BITS = 62  # So that a state is one machine integer.
 LEAST_REPEATS = 8  # Fewer do not repay the listing of a segment's moves.
@@ -48,11 +48,7 @@ class SegmentUse:
 
 def pieces_of(network: Network, instructions: Sequence[Instruction]) -> list[SegmentUse]:
     """Returns the pieces from the first that recurs to the end, or none if that gains nothing."""
-    starts = [
-        position
-        for position, (kind, _, kernel, _, _) in enumerate(instructions)
-        if kind == BRANCH and (not isinstance(kernel, Network) or kernel.is_random)
-    ]
+    starts = [position for position, each in enumerate(instructions) if is_random(each)]
     if len(starts) < LEAST_REPEATS:
         return []
     alive = dict.fromkeys(network.inputs)

@@ -48,24 +48,20 @@ def loose_gates(walk: Routine) -> int:
 def middle_of(walk: Routine, most: int) -> Routine:
     """Returns consecutive calls from the middle of a walk, with about `most` loose gates."""
     calls, numbers, work = list[Call](), dict[int, int](), 0
-    for gate, places in _opened(walk, range(cirq.num_qubits(walk)), from_the_middle=True):
+    steps = list(unrolled(walk._calls))
+    sums = list(itertools.accumulate(rough_size(gate) for gate, _ in steps))
+    middle = next(k for k, done in enumerate(sums) if 2 * done >= sums[-1])
+    for gate, places in itertools.chain.from_iterable(itertools.starmap(_opened, steps[middle:])):
         calls.append((gate, [numbers.setdefault(place, len(numbers)) for place in places]))
         if (work := work + _own_work(gate)) >= most:
             break
     return Routine.of(calls, len(numbers))
 
 
-def _opened(
-    gate: cirq.Gate, places: Sequence[int], from_the_middle: bool = False
-) -> Iterator[Call]:
+def _opened(gate: cirq.Gate, places: Sequence[int]) -> Iterator[Call]:
     """Yields the tiles and the small gates of a gate on some places, in order."""
     if not _is_opened(gate) or not isinstance(gate, Gate):
         yield gate, places
         return
-    calls = list(unrolled(gate._calls))
-    skipped = 0
-    if from_the_middle:
-        sums = list(itertools.accumulate(rough_size(each) for each, _ in calls))
-        skipped = next(k for k, done in enumerate(sums) if 2 * done >= sums[-1])
-    for inner, own in calls[skipped:]:
+    for inner, own in unrolled(gate._calls):
         yield from _opened(inner, [places[k] for k in own])

@@ -17,7 +17,7 @@ from mvmc_cirq.encodings.encoding import (
 )
 from mvmc_cirq.encodings.model import Model
 from mvmc_cirq.encodings.programs.draws import draw_by_indicators
-from mvmc_cirq.encodings.programs.joint import draw_by_table, final_table
+from mvmc_cirq.encodings.programs.joint import TotalsTable, draw_by_table, final_table
 from mvmc_cirq.encodings.programs.timeline import Timeline, timeline
 from mvmc_cirq.encodings.programs.totals import measured_totals, totals_in_registers
 from mvmc_cirq.encodings.programs.tree import path_tree, paths_by_table, totals_by_table
@@ -80,7 +80,7 @@ class ProgramModel(Model[ProgramTarget]):
     def _draw(self, target: ProgramTarget, centred: bool) -> DrawEncoding:
         probed = np.flatnonzero(target.high > target.low)
         walked, units = _timeline(target, probed), _wanted(target)[probed]
-        if table := path_tree(walked, self.max_paths) or final_table(walked, units, centred):
+        if table := self._table(walked, units, centred):
             drawn = draw_by_table(table, units, centred)
         else:
             tolerances = ROUNDING_SHARE * units
@@ -96,8 +96,11 @@ class ProgramModel(Model[ProgramTarget]):
 
     def draws_apart(self, target: ProgramTarget) -> bool:
         probed = np.flatnonzero(target.high > target.low)
-        walked, units = _timeline(target, probed), _wanted(target)[probed]
-        return not (path_tree(walked, self.max_paths) or final_table(walked, units, False))
+        return not self._table(_timeline(target, probed), _wanted(target)[probed], centred=False)
+
+    def _table(self, walked: Timeline, units: Floats, centred: bool) -> TotalsTable | None:
+        """Returns the table from which one coin draws all the properties, if there is one."""
+        return path_tree(walked, self.max_paths) or final_table(walked, units, centred)
 
     def paths(self, target: ProgramTarget) -> PathEncoding:
         if table := path_tree(_timeline(target), self.max_paths):

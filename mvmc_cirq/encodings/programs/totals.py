@@ -171,8 +171,9 @@ def _accumulate(
     stride = math.gcd(*strides, *(n for each in ends for n in (each.stride, each.low))) or 1
     additions: list[Assignment | None] = []
     reached, final_high, held = 0, 0, ZERO
-    most = sum(code.high * code.stride // stride * row.count for code, row in zip(codes, rows))
-    most += final_span // stride if any(end is not ZERO for end in ends) else 0
+    high = sum(code.high * code.stride // stride * row.count for code, row in zip(codes, rows))
+    high += final_span // stride if any(end is not ZERO for end in ends) else 0
+    size = high.bit_length()
     for row, code, end in zip(rows, codes, ends):
         addend = code.index * (code.stride // stride) + end // stride
         rise = code.high * code.stride // stride
@@ -181,15 +182,13 @@ def _accumulate(
         if addend is ZERO:
             additions += [None] * row.count
             continue
-        whole = [(2 ** most.bit_length() - 1, row.count)]
+        whole = [(2**size - 1, row.count)]
         for full, count in _sizes(reached + final_high, rise, row.count) if grows else whole:
             additions.append(Assignment(name, held + addend, full))
             held = register(name, full)
             additions += [Assignment(name, held + addend, full)] * (count - 1)
         reached += rise * row.count
     offset = least_final + sum(code.low * row.count for code, row in zip(codes, rows))
-    high = reached + final_high
-    size = high.bit_length()
     return additions, Register(size, float(offset * unit), float(stride * unit), error, high)
 
 

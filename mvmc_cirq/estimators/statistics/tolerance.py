@@ -52,9 +52,8 @@ class Tolerance:
                 f"A window resolves {_FINEST:g} of a range at best, and {name} needs "
                 f"{floor / span:.2g}. Raise {option('epsilon')}."
             )
-        if (reserve := float(target.tail[reward])) + bias >= floor and not target.relative_errors[
-            reward
-        ]:
+        reserve = float(target.tail[reward])
+        if reserve + bias >= floor and not target.relative_errors[reward]:
             raise LimitError(
                 f"Rounding the model's numbers takes all of the error allowed for {name}. Raise "
                 f"{option('epsilon')}."

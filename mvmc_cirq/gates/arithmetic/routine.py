@@ -76,7 +76,7 @@ class Routine(Gate):
     def __attrs_post_init__(self) -> None:
         sizes = dict(enumerate(self._sizes))
         count = self.data_size + self.scratch_size
-        for call in _doubtful(set(self.calls), sizes, self.data_size + self.scratch_size):
+        for call in _doubtful(set(self.calls), sizes, count):
             if not call or call[0] not in sizes or not self._fits(sizes[call[0]], call):
                 raise InputError(
                     f"A call is {show(call)}. Give the place of one of the {len(sizes)} gates, and "

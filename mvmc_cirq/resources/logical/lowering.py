@@ -253,5 +253,4 @@ def controlled_parts(op: cirq.Operation) -> list[cirq.Operation] | None:
 
 def spare_needed(program: Sequence[Call], size: int) -> int:
     """Returns how many spare qubits the replacement of a gate on `size` qubits uses."""
-    lasts = [max(at) if type(at) in (tuple, list) else greatest(at) for _, at in program if at]
-    return max(max(lasts, default=0) + 1 - size, 0)
+    return max(max((greatest(at) for _, at in program), default=0) + 1 - size, 0)
