@@ -150,4 +150,4 @@ def test_random_chains_agree_with_storm(seed, tmp_path):
             storms[each] = result.get_value(model.initial_states[0])
     found = exact_value(program_of(chain.text, *storms))
     assert len(storms) >= 4
-    np.testing.assert_allclose(found, [*storms.values()], rtol=1e-4, atol=1e-5, err_msg=str(storms))
+    np.testing.assert_allclose(found, [*storms.values()], rtol=1e-5, atol=1e-5, err_msg=str(storms))
